@@ -1,0 +1,1 @@
+"""Find communities in networks that change over time."""

@@ -1,0 +1,1 @@
+"""What both models share: data layout, label recursions, variates and vector maths."""

@@ -1,0 +1,127 @@
+"""A network as plain arrays: what the models see of the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+PAD = 16
+"""Rows are padded to a multiple of the widest vector."""
+
+TIE_OUT, SEEN_OUT, TIE_IN, SEEN_IN = 1, 2, 4, 8
+"""Bits of ``Dyads.codes()[t, i, j]``: i → j is a tie, is observed; j → i is a tie, is observed."""
+
+
+def padded(n: int) -> int:
+    """The length of a padded row of ``n`` partners."""
+    return -(-n // PAD) * PAD
+
+
+@dataclass(frozen=True, eq=False)
+class Dyads:
+    """A compact edge list, sorted by ``(t, i, j)``, with no repeat and no self-loop.
+
+    An undirected pair is listed once, with ``i < j``. Both ends of a row are present at its
+    time. If ``unlisted_missing`` is false, a pair of present actors without a row is an observed
+    zero, and the rows hold the non-zero values and, as NaN, the unobserved dyads. If it is true,
+    a pair without a row is unobserved, and the rows hold every observed value, zeros too.
+    """
+
+    t: NDArray[np.int32]
+    i: NDArray[np.int32]
+    j: NDArray[np.int32]
+    y: NDArray[np.float64]
+    present: NDArray[np.bool_]
+    directed: bool
+    unlisted_missing: bool = False
+
+    @classmethod
+    def from_dense(
+        cls, values: NDArray[np.floating], directed: bool, present: NDArray[np.bool_] | None = None
+    ) -> "Dyads":
+        """From a (T, n, n) array with NaN for unobserved dyads; the diagonal is not read."""
+        n_times, n, _ = values.shape
+        if present is None:
+            present = np.ones((n_times, n), dtype=bool)
+        pairs = ~np.eye(n, dtype=bool) if directed else ~np.tri(n, dtype=bool)
+        keep = (values != 0) & pairs & present[:, :, None] & present[:, None, :]
+        t, i, j = (index.astype(np.int32) for index in np.nonzero(keep))
+        return cls(t, i, j, values[keep].astype(np.float64), present, directed)
+
+    @property
+    def n_times(self) -> int:
+        return self.present.shape[0]
+
+    @property
+    def n_actors(self) -> int:
+        return self.present.shape[1]
+
+    @property
+    def is_tie(self) -> NDArray[np.bool_]:
+        """Which rows are observed and not zero."""
+        return (self.y != 0) & ~np.isnan(self.y)
+
+    @property
+    def n_ties(self) -> int:
+        return int(np.count_nonzero(self.is_tie))
+
+    @property
+    def n_observed(self) -> int:
+        """Observed dyads, an undirected pair counted once."""
+        if self.unlisted_missing:
+            return len(self.y)
+        counts = self.present.sum(axis=1, dtype=np.int64)
+        pairs = int(counts @ (counts - 1)) // (1 if self.directed else 2)
+        return pairs - int(np.count_nonzero(np.isnan(self.y)))
+
+    def rows_at(self, t: int) -> slice:
+        """The rows of snapshot ``t``."""
+        first, last = np.searchsorted(self.t, np.array([t, t + 1], dtype=self.t.dtype))
+        return slice(int(first), int(last))
+
+    def snapshot(self, t: int) -> NDArray[np.float64]:
+        """The (n, n) values at ``t``: NaN on the diagonal and where unobserved or absent."""
+        values = np.full((self.n_actors,) * 2, np.nan if self.unlisted_missing else 0.0)
+        rows = self.rows_at(t)
+        values[self.i[rows], self.j[rows]] = self.y[rows]
+        if not self.directed:
+            values[self.j[rows], self.i[rows]] = self.y[rows]
+        absent = ~self.present[t]
+        values[absent] = values[:, absent] = np.nan
+        np.fill_diagonal(values, np.nan)
+        return values
+
+    def codes(self) -> NDArray[np.uint8]:
+        """Binary ties as a (T, n, padded n) array of the bits above, one byte for a pair.
+
+        An undirected network sets the same bits in both directions.
+        """
+        n = self.n_actors
+        codes = np.zeros((self.n_times, n, padded(n)), dtype=np.uint8)
+        for t, block in enumerate(codes):
+            if not self.unlisted_missing:
+                here = self.present[t].astype(np.uint8)
+                np.multiply(here[:, None], here * np.uint8(SEEN_OUT | SEEN_IN), out=block[:, :n])
+                block[np.arange(n), np.arange(n)] = 0
+            rows = self.rows_at(t)
+            i, j, y = self.i[rows], self.j[rows], self.y[rows]
+            out = np.where(np.isnan(y), 0, SEEN_OUT + TIE_OUT * (y != 0)).astype(np.uint8)
+            if self.directed:
+                block[i, j] = block[i, j] & (TIE_IN | SEEN_IN) | out
+                block[j, i] = block[j, i] & (TIE_OUT | SEEN_OUT) | out << 2
+            else:
+                block[i, j] = block[j, i] = out | out << 2
+        return codes
+
+    def graph(self, keep: NDArray[np.bool_] | None = None) -> sparse.csr_array:
+        """The rows in ``keep`` (by default the ties) as one block-diagonal 0/1 matrix.
+
+        Actor ``i`` at time ``t`` is node ``t * n + i``. Undirected pairs stand both ways.
+        """
+        keep = self.is_tie if keep is None else keep
+        size = self.present.size
+        base = self.t[keep] * np.int32(self.n_actors)
+        ends = (base + self.i[keep], base + self.j[keep])
+        graph = sparse.csr_array((np.ones(len(base), dtype=np.float32), ends), shape=(size, size))
+        return graph if self.directed else graph + graph.T

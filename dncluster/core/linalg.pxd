@@ -1,0 +1,51 @@
+# Small dense linear algebra on row-major (p, p) blocks.
+
+from libc.math cimport log, sqrt
+
+
+cdef inline bint cholesky(double* a, Py_ssize_t p) noexcept nogil:
+    """Overwrite the lower triangle of A with L, where L L' = A. False if A is not positive."""
+    cdef Py_ssize_t i, j, k
+    cdef double total
+    for j in range(p):
+        for i in range(j, p):
+            total = a[i * p + j]
+            for k in range(j):
+                total -= a[i * p + k] * a[j * p + k]
+            if i > j:
+                a[i * p + j] = total / a[j * p + j]
+            elif total > 0:
+                a[j * p + j] = sqrt(total)
+            else:
+                return False
+    return True
+
+
+cdef inline void solve_lower(const double* factor, double* x, Py_ssize_t p) noexcept nogil:
+    """x = inv(L) x."""
+    cdef Py_ssize_t i, k
+    for i in range(p):
+        for k in range(i):
+            x[i] -= factor[i * p + k] * x[k]
+        x[i] /= factor[i * p + i]
+
+
+cdef inline void solve_upper(const double* factor, double* x, Py_ssize_t p) noexcept nogil:
+    """x = inv(L') x."""
+    cdef Py_ssize_t i, k
+    for i in range(p - 1, -1, -1):
+        for k in range(i + 1, p):
+            x[i] -= factor[k * p + i] * x[k]
+        x[i] /= factor[i * p + i]
+
+
+cdef inline double half_log_det(const double* factor, Py_ssize_t p) noexcept nogil:
+    """log det L."""
+    cdef Py_ssize_t i
+    cdef double total = 0, product = 1
+    for i in range(p):
+        product *= factor[i * p + i]
+        if i % 8 == 7:
+            total += log(product)
+            product = 1
+    return total + log(product)

@@ -1,0 +1,1 @@
+"""Run chains, align their draws, summarise and diagnose."""

@@ -1,0 +1,1 @@
+"""A fit, its frames, plots and storage."""
