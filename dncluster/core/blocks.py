@@ -1,0 +1,130 @@
+"""A dynamic degree-corrected block model, whose steps cost time in proportion to the ties.
+
+Ties are Poisson with mean ``d_it d_jt B_gh / D_t`` (``d`` a degree, ``D`` their sum), and each
+actor's labels form a Markov chain. It ignores direction and takes unobserved dyads for zeros:
+it only supplies starting labels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from scipy.special import xlogy
+
+from ._labels import forward_backward
+from .protocol import Array
+
+_PSEUDO_TIES = 0.5
+_PSEUDO_MOVES = 0.1
+
+
+@dataclass(frozen=True)
+class Partition:
+    """(T, n, G) label weights, with the sums that the next step needs."""
+
+    weights: Array
+    neighbours: Array
+    """(T, n, G): each actor's ties into each community."""
+    volumes: Array
+    """(T, G): each community's sum of degrees."""
+    ties: Array
+    """(G, G): ties between communities."""
+    exposure: Array
+    """(G, G): ties that the degrees alone would put there."""
+    moves: Array
+    """(G, G): transition counts."""
+    score: float
+    """The variational bound, up to a constant."""
+
+    @property
+    def size(self) -> int:
+        return self.weights.shape[2]
+
+
+def _tie_terms(ties: Array, exposure: Array) -> Array:
+    return (ties + _PSEUDO_TIES) * np.log((ties + _PSEUDO_TIES) / (exposure + _PSEUDO_TIES))
+
+
+def _pooled(matrix: Array) -> tuple[Array, Array]:
+    """For every pair (g, h) taken as one: its (G, G, G) row and its (G, G) diagonal cell."""
+    own = np.diag(matrix)
+    return matrix[:, None] + matrix[None], own[:, None] + own + matrix + matrix.T
+
+
+class BlockModel:
+    def __init__(self, graph: sparse.csr_array, n_actors: int) -> None:
+        self.graph = graph
+        self.degrees = graph.sum(axis=1).reshape(-1, n_actors).astype(np.float32)
+        self.totals = np.maximum(self.degrees.sum(axis=1, keepdims=True, dtype=np.float64), 1)
+
+    def partition(
+        self, weights: Array, moves: Array | None = None, label_term: float = -np.inf
+    ) -> Partition:
+        """Gather the sums for these weights. Without ``moves``, assume sticky labels."""
+        weights = np.ascontiguousarray(weights, dtype=np.float32)
+        size = weights.shape[2]
+        neighbours = (self.graph @ weights.reshape(-1, size)).reshape(weights.shape)
+        ties = (weights.transpose(0, 2, 1) @ neighbours).sum(axis=0, dtype=np.float64)
+        volumes = (self.degrees[:, None] @ weights)[:, 0].astype(np.float64)
+        exposure = volumes.T @ (volumes / self.totals)
+        if moves is None:
+            moves = (0.7 * np.eye(size) + 0.3 / size) * (self.degrees.size / size)
+        score = 0.5 * _tie_terms(ties, exposure).sum() + label_term
+        return Partition(weights, neighbours, volumes, ties, exposure, moves, float(score))
+
+    def step(self, old: Partition) -> Partition:
+        """One round of EM, on all actors at once."""
+        rates = (old.ties + _PSEUDO_TIES) / (old.exposure + _PSEUDO_TIES)
+        emissions = old.neighbours @ np.log(rates)
+        emissions -= self.degrees[:, :, None] * (old.volumes @ rates / self.totals)[:, None]
+        initial = old.weights[0].sum(axis=0, dtype=np.float64) + 1
+        transitions = old.moves + _PSEUDO_MOVES + np.eye(old.size)
+        weights, moves, log_sums = forward_backward(
+            emissions, initial / initial.sum(), transitions / transitions.sum(axis=1)[:, None]
+        )
+        return self.partition(weights, moves, log_sums.sum() - np.vdot(weights, emissions))
+
+    def refine(self, partition: Partition, steps: int) -> Partition:
+        """Up to so many rounds, stopping once the weights hardly change."""
+        for _ in range(steps):
+            old, partition = partition, self.step(partition)
+            if np.abs(partition.weights - old.weights).sum() < 2e-3 * self.degrees.size:
+                break
+        return partition
+
+    def merge(self, old: Partition) -> Partition:
+        """Join the two communities whose union costs least."""
+        size = old.size
+        others = 1 - np.eye(size)[:, None] - np.eye(size)[None]
+        (tie_rows, tie_own), (exposure_rows, exposure_own) = map(_pooled, (old.ties, old.exposure))
+        terms = _tie_terms(old.ties, old.exposure)
+        term_rows, term_own = _pooled(terms)
+        gain = ((_tie_terms(tie_rows, exposure_rows) - term_rows) * others).sum(axis=2)
+        gain += 0.5 * (_tie_terms(tie_own, exposure_own) - term_own)
+        counts = old.weights[0].sum(axis=0, dtype=np.float64)
+        both = counts[:, None] + counts
+        gain += xlogy(both, both) - xlogy(counts, counts)[:, None] - xlogy(counts, counts)
+        np.fill_diagonal(gain, -np.inf)
+        g, h = np.unravel_index(gain.argmax(), gain.shape)
+        join = np.eye(size, dtype=np.float32)
+        join[h, g] = 1
+        join = np.delete(join, h, axis=1)
+        return Partition(
+            old.weights @ join,
+            old.neighbours @ join,
+            old.volumes @ join,
+            *(join.T @ matrix @ join for matrix in (old.ties, old.exposure, old.moves)),
+            -np.inf,
+        )
+
+    def relinked(self, old: Partition) -> Partition | None:
+        """Rename each snapshot's communities after those before it; None if they all agree."""
+        weights = old.weights.copy()
+        changed = False
+        for t in range(1, len(weights)):
+            order = linear_sum_assignment(weights[t - 1].T @ weights[t], maximize=True)[1]
+            if (order != np.arange(old.size)).any():
+                weights[t] = weights[t][:, order]
+                changed = True
+        return self.partition(weights) if changed else None
