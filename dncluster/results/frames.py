@@ -1,0 +1,103 @@
+"""Arrays to tidy frames, in the user's own ids and times."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.protocol import Array, State
+
+Axes = Mapping[str, tuple[str, ...]]
+
+_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+
+
+def cached_frame(build: Callable[[Any], pd.DataFrame]) -> property:
+    """A property that is built once and handed out as a copy, which the caller may change."""
+
+    @wraps(build)
+    def get(self: Any) -> pd.DataFrame:
+        cache = self.__dict__.setdefault("_frames", {})
+        if build.__name__ not in cache:
+            cache[build.__name__] = build(self)
+        return cache[build.__name__].copy(deep=not _COPY_ON_WRITE)
+
+    return property(get)
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """The ids behind array indices, and the (T, n) mask of who is present when."""
+
+    actors: pd.Index
+    times: pd.Index
+    present: Array
+
+    @cached_property
+    def cells(self) -> tuple[Array, ...]:
+        """``t, i`` of every present actor, in the order of the frames' rows."""
+        return np.nonzero(self.present)
+
+    def actor(self, i: Array) -> pd.Series:
+        return pd.Series(self.actors.take(i), dtype=self.actors.dtype, copy=False)
+
+    def time(self, t: Array) -> pd.Series:
+        return pd.Series(self.times.take(t), dtype=self.times.dtype, copy=False)
+
+    def by_actor(self, t: Array, i: Array, **columns: Array) -> pd.DataFrame:
+        """A frame with the keys ``actor, t``."""
+        return pd.DataFrame({"actor": self.actor(i), "t": self.time(t), **columns})
+
+    def by_dyad(self, t: Array, i: Array, j: Array, **columns: Array) -> pd.DataFrame:
+        """A frame with the keys ``i, j, t``."""
+        keys = {"i": self.actor(i), "j": self.actor(j), "t": self.time(t)}
+        return pd.DataFrame(keys | columns, copy=False)
+
+
+def numbered(prefix: str, values: Array) -> dict[str, Array]:
+    """The columns of a matrix, named from ``prefix1`` up."""
+    return {f"{prefix}{k + 1}": column for k, column in enumerate(values.T)}
+
+
+def by_block(**matrices: Array) -> pd.DataFrame:
+    """(G, G) matrices as columns, with the keys ``from_community, to_community``."""
+    source, target = np.indices(next(iter(matrices.values())).shape, dtype=np.int64)
+    columns = {"from_community": source, "to_community": target, **matrices}
+    return pd.DataFrame({name: matrix.ravel() for name, matrix in columns.items()})
+
+
+def square(matrix: Array) -> pd.DataFrame:
+    """A (G, G) matrix with its axes named."""
+    index = pd.RangeIndex(len(matrix))
+    return pd.DataFrame(
+        matrix, index=index.rename("from_community"), columns=index.rename("to_community")
+    )
+
+
+def entries(axes: Axes, state: State, *wanted: str) -> list[str]:
+    """The names in ``state`` that run over exactly these axes."""
+    return [name for name, own in axes.items() if tuple(own) == wanted and name in state]
+
+
+def actors(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
+    """``actor`` and each effect that an actor has."""
+    effects = {name: state[name] for name in entries(axes, state, "actor")}
+    return pd.DataFrame({"actor": keys.actor(np.arange(len(keys.actors))), **effects})
+
+
+def communities(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
+    """``size`` is the mean number of present members in a snapshot."""
+    count, dim = state["centres"].shape
+    columns = {
+        "community": np.arange(count, dtype=np.int64),
+        "size": np.bincount(state["labels"][keys.present], minlength=count) / len(keys.times),
+        "initial_probability": state["initial"],
+        **numbered("x", state["centres"]),
+    }
+    for name in entries(axes, state, "community", "dim", "dim"):
+        for a, b in zip(*np.triu_indices(dim), strict=True):
+            columns[f"{name.removesuffix('s')}_{a + 1}_{b + 1}"] = state[name][:, a, b]
+    return pd.DataFrame(columns)

@@ -1,0 +1,100 @@
+"""``simulate``: check the request, lay out the truth, draw the ties."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core import memory
+from ..core.errors import InputError
+from ..results.arguments import Seed, generator, whole
+from ..results.frames import Keys
+from ..results.simulated import Simulation
+from . import design as designs
+from . import distance, projection
+from ._generators import Generator
+
+BYTES_PER_TIE = 80
+"""The edge list, the frame made from it, and the copies in between."""
+
+
+def simulate(
+    model: Any = "projection",
+    *,
+    n_actors: int = 100,
+    n_times: int = 10,
+    n_communities: int | None = None,
+    dim: int | None = None,
+    proportions: ArrayLike | None = None,
+    transitions: str | float | ArrayLike = "sticky",
+    directed: bool = True,
+    mean_degree: float | None = None,
+    within: float | None = None,
+    seed: Seed = None,
+) -> Simulation:
+    """Draw a network whose communities are known. The defaults are the paper's designs.
+
+    Parameters
+    ----------
+    model
+        ``"projection"``, ``"distance"``, or a ``Distance`` with its kind of tie.
+    n_actors, n_times
+        The number of actors and of snapshots.
+    n_communities
+        Six, unless ``proportions`` or ``transitions`` says otherwise. One gives no communities.
+    dim
+        The dimension of the latent space. Six communities in three dimensions (projection) or two
+        (distance) lie as in the paper; any other number is spread evenly.
+    proportions
+        The expected relative sizes of the communities.
+    transitions
+        ``"sticky"``, ``"transitory"``, a matrix with a row for each community left, or the
+        probability of staying. Under unequal ``proportions``, members of large communities stay
+        more often than that and the others less, so that the proportions last.
+    directed
+        Whether ties have a direction.
+    mean_degree
+        Projection model: the ties that an actor has (sends, if directed) in a snapshot. Time and
+        memory then grow with the number of actors, not with its square.
+    within
+        Projection model: the share of ties that lie inside communities. It needs
+        ``mean_degree``, and gives each community its own dimension unless ``dim`` is set.
+    seed
+        The same seed gives the same network.
+    """
+    name = model if isinstance(model, str) else type(model).__name__.lower()
+    ties = getattr(model, "ties", "binary")
+    n, n_times = whole("n_actors", n_actors, 2), whole("n_times", n_times, 1)
+    shares = None if proportions is None else designs.checked_proportions(proportions)
+    moves = designs.checked_transitions(transitions)
+    given = None if n_communities is None else whole("n_communities", n_communities, 1)
+    if not isinstance(directed, bool | np.bool_):
+        raise InputError(f"directed must be True or False; got {directed!r}.")
+    design = designs.Design(
+        n_actors=n,
+        n_times=n_times,
+        n_communities=designs.checked_count(given, shares, moves),
+        dim=None if dim is None else whole("dim", dim, 2 if name == "projection" else 1),
+        proportions=shares,
+        transitions=moves,
+        directed=bool(directed),
+        mean_degree=designs.checked_between("mean_degree", mean_degree, 0, n - 1),
+        within=designs.checked_between("within", within, 0, 1),
+    )
+    if within is not None and (mean_degree is None or design.n_communities == 1):
+        raise InputError("within needs mean_degree, and at least two communities.")
+    degree = mean_degree or (n if ties == "rank" else n / 4)
+    memory.require(
+        BYTES_PER_TIE * n_times * n * (degree + design.n_communities),
+        f"A network of {n:,} actors and {n_times:,} snapshots",
+        "Ask for fewer, or for a sparse projection network with mean_degree=.",
+    )
+    rng = generator(seed)
+    if name == "projection":
+        state = projection.true_state(design, rng)
+    else:
+        state = distance.true_state(design, ties, getattr(model, "reach", True), rng)
+    ids = (pd.Index(np.arange(size, dtype=np.int64)) for size in (n, n_times))
+    keys = Keys(*ids, np.ones((n_times, n), dtype=bool))
+    return Simulation._draw(Generator(name, ties, design.directed), state, keys, directed, rng)
