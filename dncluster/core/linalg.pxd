@@ -49,3 +49,42 @@ cdef inline double half_log_det(const double* factor, Py_ssize_t p) noexcept nog
             total += log(product)
             product = 1
     return total + log(product)
+
+
+cdef inline double invert(double* a, Py_ssize_t p) noexcept nogil:
+    """Overwrite a positive definite A, both triangles, with its inverse. Returns log det A."""
+    cdef Py_ssize_t i, j, k
+    cdef double factor, total = 0, product = 1
+    for k in range(p):
+        product *= a[k * p + k]
+        if k % 8 == 7:
+            total += log(product)
+            product = 1
+        factor = 1 / a[k * p + k]
+        a[k * p + k] = 1
+        for j in range(p):
+            a[k * p + j] *= factor
+        for i in range(p):
+            if i != k:
+                factor = a[i * p + k]
+                a[i * p + k] = 0
+                for j in range(p):
+                    a[i * p + j] -= factor * a[k * p + j]
+    return total + log(product)
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t p) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double total = 0
+    for k in range(p):
+        total += a[k] * b[k]
+    return total
+
+
+cdef inline void multiply(
+    const double* a, const double* x, double* out, Py_ssize_t p
+) noexcept nogil:
+    """out = A x."""
+    cdef Py_ssize_t k
+    for k in range(p):
+        out[k] = dot(a + k * p, x, p)

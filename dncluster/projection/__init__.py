@@ -1,1 +1,5 @@
 """The projection model."""
+
+from .model import Projection
+
+__all__ = ["Projection"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from ..core.protocol import Array, State
-from .ties import draw_ties
+from ..projection.ties import draw_ties
 
 
 class Generator:

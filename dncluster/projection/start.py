@@ -1,0 +1,158 @@
+"""From label weights to a first approximation, by fitting the communities' tie densities."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..core.dyads import Dyads
+from ..core.protocol import Array
+from .factors import Actors, Factors
+from .families import Directions, Dirichlet, Gamma, Positive
+from .priors import Priors
+
+_RIDGE = 0.5
+_SPREAD = 0.12
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Ties and observed dyads between communities, as symmetric (G, G) counts."""
+
+    ties: Array
+    dyads: Array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``logit density = intercept + centres centres'``, and its penalised log-likelihood."""
+
+    intercept: float
+    centres: Array
+    fit: float
+
+
+class Counter:
+    """Counts ties and observed dyads by community, in time linear in the rows."""
+
+    def __init__(self, dyads: Dyads) -> None:
+        self.dyads = dyads
+        self.ties = dyads.graph()
+        self.listed = dyads.graph(~dyads.is_tie)
+
+    def blocks(self, weights: Array) -> Blocks:
+        here = (weights * self.dyads.present[:, :, None]).astype(np.float32)
+        flat = here.reshape(-1, weights.shape[2])
+        ties, listed = ((flat.T @ (g @ flat)).astype(float) for g in (self.ties, self.listed))
+        if self.dyads.unlisted_missing:
+            seen = ties + listed
+        else:
+            sizes = here.sum(axis=1, dtype=np.float64)
+            seen = np.maximum(sizes.T @ sizes - flat.T @ flat - listed, ties)
+        share = 0.5 if self.dyads.directed else 0.25
+        density = ties.sum() / seen.sum()
+        # Half a tie in each cell, at the overall density, keeps empty cells finite.
+        return Blocks(share * (ties + ties.T) + 0.25, share * (seen + seen.T) + 0.25 / density)
+
+
+def _fit(blocks: Blocks, intercept: float, centres: Array) -> float:
+    eta = intercept + centres @ centres.T
+    fit = np.vdot(blocks.ties, eta) - np.vdot(blocks.dyads, np.logaddexp(0, eta))
+    return float(fit - _RIDGE * np.vdot(centres, centres))
+
+
+def _polish(blocks: Blocks, intercept: float, centres: Array) -> Layout:
+    """Damped Fisher scoring. The ridge picks the shortest centres that explain the densities."""
+    size, dim = centres.shape
+    best, damping = _fit(blocks, intercept, centres), 1e-3
+    index, diagonal = np.arange(size), np.arange(size * dim + 1)
+    for _ in range(25):
+        density = expit(intercept + centres @ centres.T)
+        excess, weight = blocks.ties - blocks.dyads * density, blocks.dyads * density * (1 - density)
+        weighted = weight[:, :, None] * centres
+        inner = 2 * weighted.transpose(0, 2, 1)[:, :, :, None] * centres[:, None, None]
+        inner[index, :, index] += 2 * weighted.transpose(0, 2, 1) @ centres
+        information = np.empty((size * dim + 1,) * 2)
+        information[1:, 1:] = inner.reshape(size * dim, -1)
+        information[0, 1:] = information[1:, 0] = 2 * weighted.sum(axis=1).ravel()
+        information[0, 0] = weight.sum()
+        information[diagonal, diagonal] *= 1 + damping
+        information[diagonal, diagonal] += 2 * _RIDGE
+        slope = np.append(excess.sum(), 2 * (excess @ centres - _RIDGE * centres))
+        step = np.linalg.solve(information, slope)
+        tried = intercept + float(step[0]), centres + step[1:].reshape(size, dim)
+        gain = _fit(blocks, *tried) - best
+        if gain > 0:
+            (intercept, centres), best = tried, best + gain
+        if abs(gain) < 0.05:
+            break
+        damping *= 0.2 if gain > 0 else 10
+    return Layout(intercept, centres, best)
+
+
+def layout(blocks: Blocks, dim: int) -> Layout:
+    """The best layout in ``dim`` dimensions."""
+    logits = logit(blocks.ties / blocks.dyads)
+    size, root = len(logits), blocks.dyads.sum(axis=1) ** 0.25
+    kept = min(dim, size)
+    options = []
+    for intercept in np.linspace(logits.min() - 1, logits.mean() - 0.5, 5):
+        values, vectors = np.linalg.eigh(root[:, None] * (logits - intercept) * root)
+        centres = vectors[:, -kept:] * np.sqrt(np.maximum(values[-kept:], 1e-3)) / root[:, None]
+        options.append(Layout(intercept, centres, _fit(blocks, intercept, centres)))
+    rough = max(options, key=lambda option: option.fit)
+    best = _polish(blocks, rough.intercept, rough.centres)
+    return Layout(best.intercept, np.pad(best.centres, ((0, 0), (0, dim - kept))), best.fit)
+
+
+def block_rank(blocks: Blocks, most: int) -> int:
+    """The dimension, from 2 up, past which the densities are fitted no better by BIC."""
+    size, price = len(blocks.ties), 0.5 * np.log(blocks.ties.sum())
+    best = layout(blocks, 2).fit
+    for dim in range(3, most + 1):
+        fit = layout(blocks, dim).fit
+        if fit - best < price * (size - dim + 1):
+            return dim - 1
+        best = fit
+    return most
+
+
+def first_factors(
+    dyads: Dyads, weights: Array, plan: Layout, given: Mapping[str, float]
+) -> Factors:
+    """Every actor at its community's centre."""
+    n_times, n, size = weights.shape
+    dim = plan.centres.shape[1]
+    lengths = np.maximum(np.linalg.norm(plan.centres, axis=1), 0.3)
+    radii = weights.mean(axis=0) @ lengths
+    directions = Directions(plan.centres / lengths[:, None] * 1e6)
+    means = weights @ directions.mode * radii[:, None]
+    tau = 1 / (_SPREAD**2 * float(np.mean(radii**2)))
+
+    labels = np.eye(size)[weights.argmax(axis=2)]
+    moves = labels[:-1].reshape(-1, size).T @ labels[1:].reshape(-1, size)
+    odds = (np.trace(moves) + 1) / (moves.sum() - np.trace(moves) + 1 + 0.01 * moves.sum())
+    cell = given.get("transition_concentration", Priors.transition_concentration)
+    automatic = {
+        "propensity_scale": tau * float(radii.mean()),
+        "precision_scale": tau / given.get("precision_shape", Priors.precision_shape),
+        "stickiness": cell * max(float(odds) * (size - 1) - 1, 0.0),
+    }
+    priors = Priors(**(automatic | dict(given)))
+    counts = np.vstack([weights[0].sum(axis=0), moves])
+    chain = Dirichlet(counts + priors.chain_counts(size))
+    covariances = np.broadcast_to(np.eye(dim, dtype=np.float32) / tau, (n_times, n, dim, dim))
+    actors = Actors.placed(means, np.ascontiguousarray(covariances), weights)
+    ones = np.ones(n)
+    return Factors(
+        priors,
+        actors,
+        plan.intercept,
+        1e-6,
+        Positive(ones, ones / 100) if dyads.directed else None,
+        Positive(radii, ones / 100),
+        Gamma(priors.precision_shape, ones * priors.precision_shape / tau),
+        directions,
+        chain,
+    )

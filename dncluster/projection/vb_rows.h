@@ -1,0 +1,35 @@
+/* Row loops of variational Bayes for the projection model. */
+#ifndef DN_VB_ROWS_H
+#define DN_VB_ROWS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define VB_TILE 16
+#define VB_MAX_DIM 32
+
+/* One actor against the others of one snapshot.
+ *
+ * An actor's features are its p means, then the lower triangle of E[X X'] by rows. Partners are
+ * stored in tiles of VB_TILE, feature by feature: (tiles, features, VB_TILE).
+ */
+typedef struct {
+    ptrdiff_t dim, actor, width; /* width: the padded number of partners */
+    int directed;
+    const float *tiles;
+    const uint8_t *codes;
+    const float *scaling, *scaling_square; /* E[s_j] and E[s_j^2] */
+    float intercept, intercept_variance;
+} vb_row;
+
+typedef struct {
+    /* The likelihood's linear term in X_i, then the lower triangle of its precision. */
+    void (*message)(const vb_row *row, double *out);
+    /* Adds, over the dyads that end at the actor, with m = E[X_i'X_j] and q = E[(X_i'X_j)^2]:
+     * the bound, omega, omega m, omega q, kappa m. Each undirected pair is counted once. */
+    void (*totals)(const vb_row *row, double *out);
+} vb_rows;
+
+extern const vb_rows vb_rows_portable, vb_rows_avx2, vb_rows_avx512;
+
+#endif
