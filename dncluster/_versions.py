@@ -1,0 +1,29 @@
+"""What a bug report needs to say about the installation."""
+
+import os
+import platform
+from importlib import metadata
+
+from . import __version__
+from .core import memory, simd
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "tqdm", "matplotlib", "xarray", "distributed")
+
+
+def show_versions() -> None:
+    """Print the versions of dncluster and its dependencies, and what it knows of this machine."""
+    lines = {
+        "dncluster": __version__,
+        "python": f"{platform.python_version()} ({platform.python_implementation()})",
+        "platform": platform.platform(),
+        "processors": os.cpu_count(),
+        "memory": f"{memory.available() / 1e9:.1f} GB",
+        "kernels": f"{simd.path} (this processor runs {', '.join(simd.SUPPORTED)})",
+    }
+    for name in _LIBRARIES:
+        try:
+            lines[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            lines[name] = "not installed"
+    for name, value in lines.items():
+        print(f"{name:<12} {value}")

@@ -1,0 +1,154 @@
+"""Decide which of a table's columns are i, j, t and y."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..core.errors import InputError
+from .notes import counted, listing, show
+
+_ENDS = (
+    "i j, source target, from to, src dst, src dest, sender receiver, sender recipient, "
+    "ego alter, origin destination, exporter importer, u v, node1 node2, actor1 actor2, id1 id2, "
+    "sourceid targetid, fromid toid, fromnodeid tonodeid"
+)
+_PAIRS = [pair.split() for pair in _ENDS.split(",")]
+_TIMES = "time timestamp date datetime year quarter month week day period wave season snapshot"
+USUAL = {
+    "i": [first for first, _ in _PAIRS],
+    "j": [second for _, second in _PAIRS],
+    "t": ["t", *_TIMES.split()],
+    "y": ["y", "weight", "weights", "value", "count", "rank"],
+    "actor": ["actor", "id", "node", "name"],
+}
+_MEANING = {
+    "i": "the first actor",
+    "j": "the second actor",
+    "t": "the time",
+    "y": "the value",
+    "actor": "the actor",
+}
+
+Wanted = dict[str, Any]
+"""For each role a column's name or position; None for no column; ``...`` for one if it is there."""
+
+
+class MissingColumnError(InputError):
+    """No column fits a role."""
+
+
+@dataclass
+class Column:
+    """One column of the user's table."""
+
+    name: Any
+    values: pd.Series
+    locate: Callable[[int], str]
+    """Words for the row at a position."""
+    untyped: bool = False
+    """The values are a file's text, so their type is ours to work out."""
+    decimal: str | None = None
+    """The decimal mark: ``.``, ``,``, ``?`` if "1.234" is in doubt too, or None if unknown."""
+
+    def refuse(self, bad: NDArray[np.bool_], problem: str, remedy: str) -> InputError:
+        """The error for the rows in ``bad``."""
+        first = int(np.argmax(bad))
+        value = self.values.iloc[first]
+        shown = "" if pd.isna(value) is True or value == "" else f"{show(value)}, "
+        return InputError(
+            f"Column {show(self.name)} has {problem} in {counted(int(bad.sum()), 'row')}; "
+            f"the first is {shown}in {self.locate(first)}. {remedy}"
+        )
+
+
+def plain(name: Any) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+def is_position(request: Any) -> bool:
+    return isinstance(request, Integral) and not isinstance(request, bool)
+
+
+def choose(names: Sequence[Any], wanted: Wanted, where: str = "The table") -> dict[str, int]:
+    """The position of the column for each role that has one."""
+    chosen: dict[str, int] = {}
+    open_roles = []
+    for role, request in wanted.items():
+        if request is None:
+            continue
+        default = request is ... or (isinstance(request, str) and request == role)
+        found = _named(names, role if default else request)
+        if default:
+            taken = [other for key, other in wanted.items() if key != role]
+            claimed = {k for other in taken if other is not ... for k in _named(names, other)}
+            found = [k for k in found if k not in claimed]
+        if found:
+            chosen[role] = _only(found, names, role, where)
+        elif default:
+            open_roles.append(role)
+        else:
+            raise _missing(names, role, request, where)
+    for role in open_roles:
+        usual = USUAL[role]
+        if role == "i" and "j" in open_roles:
+            usual = [a for a, b in _PAIRS if _named(names, b)]
+        elif role == "j" and "i" in open_roles:
+            usual = [b for a, b in _PAIRS if a == plain(names[chosen["i"]])]
+        found = [k for k, name in enumerate(names) if plain(name) in usual]
+        found = [k for k in found if k not in chosen.values()]
+        if found:
+            chosen[role] = _only(found, names, role, where)
+        elif wanted[role] is not ...:
+            raise _missing(names, role, role, where)
+    for role, position in chosen.items():
+        first = next(other for other in chosen if chosen[other] == position)
+        if first != role:
+            raise InputError(
+                f"{first}= and {role}= both name column {show(names[position])}. "
+                "Give each its own column."
+            )
+    return {role: chosen[role] for role in wanted if role in chosen}
+
+
+def describe(names: Sequence[Any], chosen: dict[str, int]) -> str:
+    """A sentence that says which columns were used."""
+    used = ", ".join(f"{role} = {show(names[k])}" for role, k in chosen.items())
+    rest = [name for k, name in enumerate(names) if k not in chosen.values()]
+    return f"Columns: {used}" + (f"; not used: {listing(rest, 6)}." if rest else ".")
+
+
+def _named(names: Sequence[Any], request: Any) -> list[int]:
+    """Columns with this very name; failing that, at this position or with a like name."""
+    if request is None or isinstance(request, bool):
+        return []
+    exact = [k for k, name in enumerate(names) if name == request]
+    if exact:
+        return exact
+    if is_position(request):
+        return [request % len(names)] if -len(names) <= request < len(names) else []
+    return [k for k, name in enumerate(names) if plain(name) == plain(request) != ""]
+
+
+def _only(found: list[int], names: Sequence[Any], role: str, where: str) -> int:
+    if len(found) > 1:
+        raise InputError(
+            f"{where} has several columns that could be {_MEANING[role]}: "
+            f"{listing(names[k] for k in found)}. Choose one with {role}=, by name or position."
+        )
+    return found[0]
+
+
+def _missing(names: Sequence[Any], role: str, request: Any, where: str) -> InputError:
+    remedy = f"Name the column of {_MEANING[role]} with {role}=, or give its position from 0"
+    return MissingColumnError(
+        f"{where} has no column {show(request)}. Its columns are {listing(names) or 'none'}. "
+        + remedy
+        + ("; t=None reads a single snapshot." if role == "t" else ".")
+    )

@@ -1,0 +1,87 @@
+"""A column as its distinct values and a code for each row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..core.errors import InputError
+from .columns import Column
+from .notes import show
+
+
+@dataclass
+class Coded:
+    """Row ``k`` holds ``levels[codes[k]]``. Every level is used."""
+
+    codes: NDArray[np.integer]
+    levels: pd.Index
+
+    def recode(self, new_codes: NDArray[np.integer]) -> NDArray[np.int32]:
+        """The rows' codes, given a new code for each level."""
+        if np.array_equal(new_codes, np.arange(len(new_codes))):
+            return self.codes.astype(np.int32, copy=False)
+        return new_codes.astype(np.int32)[self.codes]
+
+    def rows(self, flags: Any) -> NDArray[np.bool_]:
+        """Which rows hold a flagged level."""
+        return np.asarray(flags, dtype=bool)[self.codes]
+
+
+def index(values: Any, dtype: Any = None) -> pd.Index:
+    """A flat, unnamed index, even of tuples."""
+    return pd.Index(values, dtype=dtype, tupleize_cols=False).rename(None)
+
+
+def is_text(levels: pd.Index) -> bool:
+    return pd.api.types.infer_dtype(levels) == "string"
+
+
+def decoded(levels: pd.Index) -> pd.Index:
+    """The values of a categorical in their own dtype; any other index as it is."""
+    if isinstance(levels.dtype, pd.CategoricalDtype):
+        return levels.categories[levels.codes]
+    return levels
+
+
+def code_integers(values: NDArray[np.integer]) -> Coded:
+    """Sorted levels. A narrow range of values needs a look-up table only, and no hashing."""
+    low, high = int(values.min()), int(values.max())
+    if high - low > 2 * len(values) + 1000 or high >= 2**63:
+        codes, levels = pd.factorize(values, sort=True)
+        return Coded(codes, index(levels))
+    offsets = np.subtract(values, low, dtype=np.intp) if low else values
+    used = np.zeros(high - low + 1, dtype=bool)
+    used[offsets] = True
+    levels = index((np.flatnonzero(used) + low).astype(values.dtype))
+    if used.all():
+        return Coded(offsets.astype(np.int32), levels)
+    return Coded((np.cumsum(used, dtype=np.int32) - 1)[offsets], levels)
+
+
+def code(column: Column, what: str) -> Coded:
+    """Code a column that may have no empty cell. ``what`` is the word for one of its values."""
+    values = column.values
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        return code_integers(values.to_numpy())
+    try:
+        codes, levels = pd.factorize(values)
+    except (TypeError, NotImplementedError):
+        raise InputError(
+            f"Column {show(column.name)} holds lists or other nested values. "
+            f"Give each row a single {what}, with DataFrame.explode for instance."
+        ) from None
+    coded = Coded(codes, index(levels, values.dtype if values.dtype == object else None))
+    empty = codes < 0
+    if not empty.any() and is_text(bare := decoded(coded.levels)):
+        trimmed = bare.str.strip()
+        if (blank := np.asarray(trimmed == "")).any():
+            empty = coded.rows(blank)
+        elif column.untyped:
+            merged, levels = pd.factorize(trimmed)
+            coded = Coded(coded.recode(merged), index(levels.tolist()))
+    if empty.any():
+        raise column.refuse(empty, f"no {what}", "Fill in or drop such rows.")
+    return coded

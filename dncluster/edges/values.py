@@ -1,0 +1,93 @@
+"""Turn a column into float64, with NaN for its empty cells."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from .columns import Column
+from .levels import decoded
+from .notes import Notes, show
+
+EMPTY = ("", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", ".", "\\n")
+_WORDS = dict.fromkeys(("true", "t", "yes"), "1") | dict.fromkeys(("false", "f", "no"), "0")
+_NUMBER = (
+    r"^[+-]?(?:(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{2,3}})*[{group}' ][0-9]{{3}})"
+    r"(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)$"
+)
+
+
+def read_values(column: Column, notes: Notes) -> NDArray[np.float64]:
+    """The values of the ties, which are finite or NaN."""
+    values = column.values
+    if values.dtype.kind in "iub":
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    if values.dtype.kind == "f":
+        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        numbers = _from_text(column, notes)
+    if (infinite := np.isinf(numbers)).any():
+        raise column.refuse(
+            infinite,
+            "an infinite value",
+            "Give a finite one, or leave it empty if the dyad is unobserved. For logarithms of "
+            "values that can be zero, use numpy.log1p.",
+        )
+    return numbers
+
+
+def _from_text(column: Column, notes: Notes) -> NDArray[np.float64]:
+    remedy = (
+        "Values must be numbers or booleans, and empty where a dyad is unobserved. "
+        "With y=None the column is not read, and each row is one event."
+    )
+    try:
+        codes, levels = pd.factorize(column.values)
+    except (TypeError, NotImplementedError):
+        raise column.refuse(column.values.notna().to_numpy(), "no number", remedy) from None
+    numbers, bad = parse_numbers(decoded(levels).astype(str), column, notes)
+    if bad.any():
+        raise column.refuse(np.append(bad, False)[codes], "no number", remedy)
+    return np.append(numbers, np.nan)[codes]
+
+
+def parse_numbers(
+    cells: pd.Index, column: Column, notes: Notes, words: bool = True
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The numbers that these distinct cells spell, and which of them spell none."""
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
+    text = pc.replace_substring_regex(text, "[\u00a0\u202f’]", " ")
+    text = pc.replace_substring(text, "−", "-")
+    if words:
+        text = pc.if_else(pc.is_in(text, pa.array(EMPTY)), None, text)
+        spelled = pa.array(list(_WORDS.values())).take(pc.index_in(text, pa.array(list(_WORDS))))
+        text = pc.coalesce(spelled.cast(text.type), text)
+
+    def reading(mark: str) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        group = "," if mark == "." else "."
+        good = pc.match_substring_regex(text, _NUMBER.format(mark=mark, group=group))
+        digits = pc.replace_substring_regex(pc.if_else(good, text, None), rf"^\+|[{group}' ]", "")
+        numbers = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+        return np.asarray(numbers), ~np.asarray(good.fill_null(True))
+
+    if column.decimal in (".", ","):
+        return reading(column.decimal)
+    point, bad = reading(".")
+    has_comma = pc.any(pc.match_substring(text, ",")).as_py()
+    if not has_comma and column.decimal is None and not bad.any():
+        return point, bad
+    comma, comma_bad = reading(",")
+    if comma_bad.sum() < bad.sum():
+        if not comma_bad.any():
+            notes.add(f"Column {show(column.name)} is read with a decimal comma.")
+        return comma, comma_bad
+    differs = (point != comma) & ~np.isnan(point)
+    if not bad.any() and not comma_bad.any() and differs.any():
+        doubtful = column.values.astype(str).str.strip().isin(cells[differs].str.strip())
+        raise column.refuse(
+            doubtful.to_numpy(),
+            "a mark that may be for decimals or for thousands",
+            "Name the decimal mark with decimal='.' or decimal=','.",
+        )
+    return point, bad
