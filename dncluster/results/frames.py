@@ -93,7 +93,7 @@ def communities(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
     count, dim = state["centres"].shape
     columns = {
         "community": np.arange(count, dtype=np.int64),
-        "size": np.bincount(state["labels"][keys.present], minlength=count) / len(keys.times),
+        "size": sizes(state["labels"], keys.present, count).mean(axis=0),
         "initial_probability": state["initial"],
         **numbered("x", state["centres"]),
     }
@@ -101,3 +101,16 @@ def communities(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
         for a, b in zip(*np.triu_indices(dim), strict=True):
             columns[f"{name.removesuffix('s')}_{a + 1}_{b + 1}"] = state[name][:, a, b]
     return pd.DataFrame(columns)
+
+
+def sizes(labels: Array, present: Array, count: int) -> Array:
+    """(T, G): the members of each community who are present."""
+    rows = zip(labels, present, strict=True)
+    return np.array([np.bincount(z[here], minlength=count) for z, here in rows], dtype=np.int64)
+
+
+def names(index: pd.Index) -> list[str]:
+    """Ids or times as short text: dates at midnight lose their time of day."""
+    if isinstance(index, pd.DatetimeIndex):
+        return list(index.tz_localize(None).astype(str))
+    return [str(value) for value in index]

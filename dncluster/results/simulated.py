@@ -1,5 +1,6 @@
 """A simulated network, with the truth that made it."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -7,76 +8,150 @@ import numpy as np
 import pandas as pd
 
 from ..core.dyads import Dyads
-from ..core.protocol import State
-from . import frames
+from ..core.protocol import Array, Model, State
+from . import frames, prediction
+from . import pairs as asked
+from .arguments import whole
 from .frames import Keys, cached_frame
+from .pairs import PairsLike
 
 
 class Simulation:
-    """A simulated network and its true communities, positions and parameters."""
+    """A simulated network with its true communities, positions and parameters.
 
-    def __init__(self, model: Any, state: State, keys: Keys, dyads: Dyads) -> None:
-        self._model, self._state, self._keys, self._dyads = model, state, keys, dyads
+    ``dncluster.simulate`` and ``Fit.simulate`` make one. Its frames have the rows of a fit's, in
+    the same order.
+    """
+
+    def __init__(self, spec: Any, state: State, keys: Keys, dyads: Dyads) -> None:
+        self._spec, self._state, self._keys, self._dyads = spec, state, keys, dyads
 
     @classmethod
-    def _draw(cls, model: Any, state: State, keys: Keys, directed: bool, rng: Any) -> "Simulation":
-        drawn = [model.draw_ties(state, t, here, rng) for t, here in enumerate(keys.present)]
-        t = np.repeat(np.arange(len(drawn), dtype=np.int32), [len(d[0]) for d in drawn])
-        i, j, y = (np.concatenate(part) for part in zip(*drawn, strict=True))
-        dyads = Dyads(t, i.astype(np.int32), j.astype(np.int32), y, keys.present, directed)
-        return cls(model, state, keys, dyads)
+    def _draw(
+        cls, spec: Any, model: Model, state: State, keys: Keys, rng: np.random.Generator
+    ) -> "Simulation":
+        parts = []
+        for t, present in enumerate(keys.present):
+            i, j, y = model.draw_ties(state, t, present, rng)
+            order = np.argsort(i.astype(np.int64) * len(present) + j, kind="stable")
+            ends = (np.full(len(i), t), i[order], j[order])
+            parts.append((*(end.astype(np.int32) for end in ends), y[order].astype(np.float64)))
+        times, i, j, y = map(np.concatenate, zip(*parts, strict=True))
+        return cls(spec, state, keys, Dyads(times, i, j, y, keys.present, model.dyads.directed))
+
+    @cached_property
+    def _model(self) -> Model:
+        return self._spec._bind(self._dyads)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._spec, self._state, self._keys, self._dyads)
+
+    def __repr__(self) -> str:
+        count, dim = self._state["centres"].shape
+        return (
+            f"<Simulation: {self._model.name} model, n_communities={count}, dim={dim}, "
+            f"{self._dyads.n_actors:,} actors × {self._dyads.n_times:,} snapshots, "
+            f"{self._dyads.n_ties:,} ties>"
+        )
 
     @cached_property
     def network(self) -> Any:
+        """The network, ready to fit. Unlike a table, it knows its direction and who is present."""
         from ..edges import Network
 
         return Network._from_parts(self._dyads, self._keys.actors, self._keys.times, [])
 
     @cached_frame
     def edges(self) -> pd.DataFrame:
-        d = self._dyads
-        t, i, j, y = d.t, d.i, d.j, d.y if self._model.ties == "continuous" else d.y.astype(int)
-        if not d.directed:
+        """``i, j, t, y`` of every tie. An undirected one stands both ways round.
+
+        An actor or a snapshot without any tie is kept in the table by one row with ``y = 0``.
+        """
+        dyads = self._dyads
+        t, i, j, y = dyads.t, dyads.i, dyads.j, dyads.y
+        fillers = _fillers(dyads)
+        if len(fillers):
+            t, i, j = np.concatenate([(t, i, j), fillers.T], axis=1)
+            y = np.r_[y, np.zeros(len(fillers))]
+        if not dyads.directed:
             t, i, j, y = np.r_[t, t], np.r_[i, j], np.r_[j, i], np.r_[y, y]
-            order = np.lexsort((j, i, t))
+        if len(fillers) or not dyads.directed:
+            n = np.int64(dyads.n_actors)
+            order = np.argsort((t * n + i) * n + j)
             t, i, j, y = t[order], i[order], j[order], y[order]
-        return self._keys.by_dyad(t, i, j, y=y)
+        kind = np.float64 if self._spec.ties == "continuous" else np.int64
+        return self._keys.by_dyad(t, i, j, y=y.astype(kind))
 
     @cached_frame
     def memberships(self) -> pd.DataFrame:
-        cells = self._keys.cells
-        return self._keys.by_actor(*cells, community=self._state["labels"][cells].astype(np.int64))
+        """``actor, t, community``."""
+        t, i = self._keys.cells
+        return self._keys.by_actor(t, i, community=self._state["labels"][t, i].astype(np.int64))
 
     @cached_frame
     def positions(self) -> pd.DataFrame:
-        cells = self._keys.cells
-        return self._keys.by_actor(*cells, **frames.numbered("x", self._state["positions"][cells]))
+        """``actor, t, x1 … xp``."""
+        t, i = self._keys.cells
+        return self._keys.by_actor(t, i, **frames.numbered("x", self._state["positions"][t, i]))
 
     @cached_frame
     def transitions(self) -> pd.DataFrame:
+        """``from_community, to_community, probability``."""
         return frames.by_block(probability=self._state["transitions"])
 
     @cached_frame
+    def transition_matrix(self) -> pd.DataFrame:
+        """The transition probabilities as a square, with a row for each community left."""
+        return frames.square(self._state["transitions"])
+
+    @cached_frame
+    def communities(self) -> pd.DataFrame:
+        """``community, size, initial_probability, x1 … xp``, and the shape if there is one."""
+        return frames.communities(self._keys, self._model.axes, self._state)
+
+    @cached_frame
+    def actors(self) -> pd.DataFrame:
+        """``actor`` and its own effects."""
+        return frames.actors(self._keys, self._model.axes, self._state)
+
+    @cached_frame
     def parameters(self) -> pd.DataFrame:
-        scalars = {name: float(v) for name, v in self._state.items() if np.ndim(v) == 0}
-        return pd.DataFrame({"parameter": list(scalars), "value": list(scalars.values())})
+        """``parameter, value``."""
+        names = frames.entries(self._model.axes, self._state)
+        values = [float(self._state[name]) for name in names]
+        return pd.DataFrame({"parameter": names, "value": values})
 
-    def _dyads_at(self, times: int) -> tuple[Any, Any, Any]:
-        n = self._dyads.n_actors
-        pairs = ~np.eye(n, dtype=bool) if self._dyads.directed else ~np.tri(n, dtype=bool)
-        return np.nonzero(np.broadcast_to(pairs, (times, n, n)))  # type: ignore[return-value]
+    def predict(
+        self,
+        pairs: PairsLike | None = None,
+        *,
+        actors: Iterable[Any] | None = None,
+        observed: bool = False,
+    ) -> pd.DataFrame:
+        """The true tie probabilities, or expected values. See ``Fit.predict``."""
+        wanted = asked.in_snapshots(self._keys, pairs, actors, self._dyads.directed)
+        frame = prediction.predict(self._model, [self._state], self._keys, wanted)
+        return prediction.with_observed(frame, self._model, wanted) if observed else frame
 
-    def predict(self) -> pd.DataFrame:
-        t, i, j = self._dyads_at(self._dyads.n_times)
-        return self._keys.by_dyad(t, i, j, probability=self._model.expected(self._state, t, i, j))
+    def forecast(
+        self, steps: int = 1, pairs: PairsLike | None = None, *, actors: Iterable[Any] | None = None
+    ) -> pd.DataFrame:
+        """The forecast of one who knows the truth up to now. See ``Fit.forecast``."""
+        steps = whole("steps", steps, 1)
+        wanted = asked.in_future(self._keys, pairs, actors, self._dyads.directed, steps)
+        return prediction.forecast(self._model, [self._state], 1, self._keys, wanted, steps)
 
-    def forecast(self) -> pd.DataFrame:
-        t, i, j = self._dyads_at(1)
-        s, rng, total = self._state, np.random.default_rng(0), 0
-        cumulative = s["transitions"][s["labels"][-1]].cumsum(axis=1)[:, :-1]
-        grid = np.arange(400)[:, None] + rng.random(len(cumulative))
-        for u in rng.permuted(grid / 400, axis=0):
-            z = (cumulative <= u[:, None]).sum(axis=1)
-            x = self._model.next_positions(s, s["positions"][-1], z, rng)
-            total += self._model.expected(s | {"positions": x[None]}, 0, i, j) / 400
-        return pd.DataFrame({"i": i, "j": j, "step": 1, "probability": total})
+
+def _fillers(dyads: Dyads) -> Array:
+    """Rows ``t, i, j`` of non-ties that name each snapshot and each actor that has no tie."""
+    tied = np.zeros(dyads.n_actors, dtype=bool)
+    tied[dyads.i] = tied[dyads.j] = True
+    rows = set()
+    for t, present in enumerate(dyads.present):
+        here, span = np.flatnonzero(present), dyads.rows_at(t)
+        if len(here) > 1:
+            lone = here[~tied[here]]
+            for i in here[:1] if span.start == span.stop and not len(lone) else lone:
+                rows.add((t, *sorted((i, here[int(i == here[0])]))))
+            tied[lone] = True
+    return np.array(sorted(rows), dtype=np.int32).reshape(-1, 3)

@@ -10,8 +10,13 @@ from ..projection.ties import draw_ties
 
 
 class Generator:
-    def __init__(self, name: str, ties: str, directed: bool) -> None:
+    def __init__(self, name: str, ties: str, directed: bool, state: State) -> None:
         self.name, self.ties, self.directed = name, ties, directed
+        self.axes = {name: () for name, value in state.items() if value.ndim == 0}
+
+    def _bind(self, dyads: Any) -> Any:
+        self.dyads = dyads
+        return self
 
     def eta(self, s: State, t: Any, i: Array, j: Array) -> Array:
         x = s["positions"]

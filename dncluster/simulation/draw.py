@@ -7,7 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core import memory
+from ..core.dyads import Dyads
 from ..core.errors import InputError
+from ..projection import Projection
 from ..results.arguments import Seed, generator, whole
 from ..results.frames import Keys
 from ..results.simulated import Simulation
@@ -97,4 +99,7 @@ def simulate(
         state = distance.true_state(design, ties, getattr(model, "reach", True), rng)
     ids = (pd.Index(np.arange(size, dtype=np.int64)) for size in (n, n_times))
     keys = Keys(*ids, np.ones((n_times, n), dtype=bool))
-    return Simulation._draw(Generator(name, ties, design.directed), state, keys, directed, rng)
+    none = np.empty(0, dtype=np.int32)
+    empty = Dyads(none, none, none, np.empty(0), keys.present, design.directed)
+    spec = Projection() if name == "projection" else Generator(name, ties, design.directed, state)
+    return Simulation._draw(spec, spec._bind(empty), state, keys, rng)

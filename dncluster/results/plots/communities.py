@@ -1,0 +1,155 @@
+"""Who belongs where, and when: flows, the timeline, transitions and co-membership."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.protocol import Array
+from .. import frames, labels
+from . import style
+
+if TYPE_CHECKING:
+    from ..fit import Fit
+
+MOST_ROWS = 2000
+"""A picture has no room for more actors than this; past it, an even sample is drawn."""
+MOST_NAMES = 70
+
+
+def flows(ax: Any, fit: "Fit") -> None:
+    z, present, count = fit._state["labels"], fit._keys.present, fit.n_communities
+    sizes, colours = frames.sizes(z, present, count), style.colours(count)
+    counts = np.zeros((len(z) - 1, count, count))
+    t, i = np.nonzero(present[:-1] & present[1:])
+    np.add.at(counts, (t, z[t, i], z[t + 1, i]), 1)
+    # Each community keeps a lane of its own, so that only actors who move make a slope.
+    order = _neighbours_together(counts.sum(axis=0))
+    gap = 0.2 * sizes.max(axis=0).sum() / max(count, 5)
+    widths = sizes.max(axis=0)
+    lanes = np.empty(count)
+    lanes[order] = np.cumsum(widths[order] + gap) - widths[order] / 2
+    tops, half = lanes - sizes / 2, min(0.1, 0.03 * len(z))
+    along = np.linspace(0, 1, 24)
+    ease = along**2 * (3 - 2 * along)
+    ribbons, shades = [], []
+    for k, moved in enumerate(counts):
+        leaving, arriving = tops[k].copy(), tops[k + 1].copy()
+        x = k + half + along * (1 - 2 * half)
+        for a in order:
+            for b in order[moved[a, order] > 0]:
+                edge = leaving[a] + (arriving[b] - leaving[a]) * ease
+                ribbons.append(np.r_[np.c_[x, edge], np.c_[x, edge + moved[a, b]][::-1]])
+                shades.append((*colours[a], 0.25 if a == b else 0.7))
+                leaving[a] += moved[a, b]
+                arriving[b] += moved[a, b]
+    ax.add_collection(style.module("collections").PolyCollection(ribbons, facecolors=shades, lw=0))
+    for g, colour in enumerate(colours):
+        ax.bar(range(len(z)), sizes[:, g], 2 * half, tops[:, g], color=colour, lw=0)
+    used = np.flatnonzero(widths)
+    ax.set_yticks(lanes[used], used.astype(str))
+    ax.set(xlabel="t", ylabel="community", ylim=((lanes + widths / 2).max() + gap, 0))
+    ax.set_xlim(-1.5 * half, len(z) - 1 + 1.5 * half)
+    if len(z) <= 10:
+        for k, g in zip(*np.nonzero(sizes >= 0.025 * (widths + gap).sum()), strict=True):
+            ink = style.readable_on(colours[g])
+            turned = 90 * (sizes[k, g] > 999)
+            look = {"ha": "center", "va": "center", "fontsize": 7, "rotation": turned}
+            ax.text(k, lanes[g], sizes[k, g], color=ink, **look)
+    style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+
+
+def _neighbours_together(moved: Array) -> Array:
+    """An order of the communities in which those that trade members lie close."""
+    order, traffic = [0], moved + moved.T
+    for g in range(1, len(moved)):
+        options = [[*order[:k], g, *order[k:]] for k in range(g, -1, -1)]
+        spans = np.abs(np.subtract.outer(np.arange(g + 1), np.arange(g + 1)))
+        order = min(options, key=lambda option: (traffic[np.ix_(option, option)] * spans).sum())
+    return np.array(order)
+
+
+def timeline(ax: Any, fit: "Fit", chosen: Array) -> None:
+    z, present = fit._state["labels"][:, chosen], fit._keys.present[:, chosen]
+    chances = fit._posterior.membership[:, chosen]
+    usual = (chances * present[:, :, None]).sum(axis=0).argmax(axis=1)
+    loyal = ((z == usual) & present).sum(axis=0)
+    order = _thinned(np.lexsort((*np.where(present, z, -1)[::-1], -loyal, usual)))
+    strength = np.take_along_axis(chances, z[:, :, None], axis=2).clip(0.3, 1) * present[:, :, None]
+    image = 1 - (1 - style.colours(fit.n_communities)[z]) * strength
+    ax.imshow(image[:, order].transpose(1, 0, 2), aspect="auto", interpolation="nearest")
+    if len(order) <= MOST_NAMES:
+        ax.hlines(np.arange(len(order) - 1) + 0.5, -0.5, len(z) - 0.5, color="white", lw=0.8)
+    _actor_axis(ax.yaxis, fit, chosen[order], len(chosen))
+    style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
+    ax.set_xlabel("t (paler is less sure" + (")" if present.all() else "; white is absent)"))
+    style.legend(ax, fit.n_communities)
+
+
+def transitions(ax: Any, fit: "Fit") -> None:
+    matrix, count = fit._state["transitions"], fit.n_communities
+    # A square-root scale keeps the small chances of moving visible beside those of staying.
+    scale = style.module("colors").PowerNorm(0.5, 0, 1)
+    image = ax.imshow(matrix, cmap="Greys", norm=scale)
+    if count <= 16:
+        for (a, b), chance in np.ndenumerate(matrix):
+            text = f"{chance:.2f}".removeprefix("0") if chance >= 0.005 else "·"
+            ink = "white" if chance > 0.35 else "black"
+            ax.text(b, a, text, ha="center", va="center", color=ink, fontsize=min(10, 110 / count))
+    else:
+        ax.figure.colorbar(image, ax=ax, label="probability", shrink=0.7)
+    _strips(ax, np.arange(count), count)
+    ax.set(xlabel="to community", ylabel="from community")
+    for axis in (ax.xaxis, ax.yaxis):
+        style.tick_names(axis, [str(g) for g in range(count)], 25)
+
+
+def co_membership(ax: Any, fit: "Fit", t: int, chosen: Array) -> None:
+    who = chosen[fit._keys.present[t, chosen]]
+    time = frames.names(fit._keys.times)[t]
+    if not len(who):
+        raise InputError(f"None of these actors is present at t = {time}. Choose another t.")
+    z = fit._state["labels"][t]
+    shown = who[_thinned(np.lexsort((-fit._posterior.membership[t, who, z[who]], z[who])))]
+    matrix = labels.together(fit._posterior, t, shown, shown)
+    np.fill_diagonal(matrix, 1)
+    image = ax.imshow(matrix, cmap="Greys", vmin=0, vmax=1, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, label="probability of the same community", shrink=0.7)
+    _strips(ax, z[shown], fit.n_communities)
+    for axis in (ax.xaxis, ax.yaxis):
+        _actor_axis(axis, fit, shown, len(who))
+        if len(shown) > MOST_NAMES:
+            groups = np.unique(z[shown])
+            axis.set_ticks([np.flatnonzero(z[shown] == g).mean() for g in groups], map(str, groups))
+            axis.set_label_text(f"{axis.get_label_text()}, by community")
+    ax.set_title(f"t = {time}", **style.plain())
+
+
+def _strips(ax: Any, communities: Array, count: int) -> None:
+    """The communities' colours along the left and bottom edges of a square image."""
+    n, colours = len(communities), style.colours(count)[communities]
+    end, near, far = n - 0.5, 0.008 * n, 0.035 * n
+    look = {"interpolation": "nearest"}
+    ax.imshow(colours[:, None], extent=(-0.5 - far, -0.5 - near, end, -0.5), **look)
+    ax.imshow(colours[None], extent=(-0.5, end, end + far, end + near), **look)
+    ax.set(xlim=(-0.5 - far, end), ylim=(end + far, -0.5))
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+
+
+def _thinned(order: Array) -> Array:
+    return order[:: -(-len(order) // MOST_ROWS)]
+
+
+def _actor_axis(axis: Any, fit: "Fit", shown: Array, total: int) -> None:
+    if len(shown) <= MOST_NAMES:
+        names = [style.shorten(name) for name in frames.names(fit._keys.actors[shown])]
+        upright = axis.axis_name == "x" and max(map(len, names)) * len(names) > 50
+        size = min(8, 330 / len(shown))
+        axis.set_ticks(range(len(shown)), names, rotation=90 * upright, **style.plain(size))
+    else:
+        axis.set_ticks([])
+        sample = f"{len(shown):,} of " if len(shown) < total else ""
+        axis.set_label_text(f"{sample}{total:,} actors")

@@ -1,0 +1,101 @@
+"""What the plots share: colours, axes, and text that is never read as a formula."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from .. import extras
+
+# Okabe and Ito's colours, then Paul Tol's: both sets are made for colour-blind readers.
+COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288"),
+    *("#999933", "#882255", "#888888", "#000000"),
+)
+MARKERS = "os^DvP"
+INK, FAINT = "#333333", "#BBBBBB"
+NAMED = 40
+"""Up to so many actors are named."""
+
+
+def module(name: str) -> Any:
+    return extras.require(f"matplotlib.{name}", "plot", "Plotting")
+
+
+def colours(count: int) -> Any:
+    """(count, 3) colours of the communities. Past the twelfth they come round again, paler."""
+    base = module("colors").to_rgba_array(COLOURS)[:, :3]
+    rounds, place = np.divmod(np.arange(count), len(COLOURS))
+    return 1 - (1 - base[place]) * 0.55 ** rounds[:, None]
+
+
+def marker(community: int) -> str:
+    """A second cue beside the colour, which differs between the colours that are most alike."""
+    return MARKERS[(community + community // len(COLOURS)) % len(MARKERS)]
+
+
+def readable_on(colour: Sequence[float]) -> str:
+    return "black" if np.dot(colour[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
+
+
+def single(ax: Any, width: float, height: float) -> Any:
+    """The caller's axes, or those of a new figure of this size in inches."""
+    if ax is None:
+        return module("pyplot").subplots(figsize=(width, height), layout="constrained")[1]
+    if not isinstance(ax, module("axes").Axes):
+        raise InputError("This plot has one panel: ax must be one matplotlib Axes.")
+    return ax
+
+
+def panels(ax: Any, count: int, columns: int, width: float, height: float) -> Any:
+    """A flat array of ``count`` axes: the caller's, or new ones, each of this size."""
+    if ax is not None:
+        given = np.ravel(ax)
+        if len(given) < count:
+            raise InputError(f"This plot has {count} panels: ax must hold {count} Axes.")
+        return given[:count]
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = (columns * width + 0.8, rows * height + 0.3)
+    grid = module("pyplot").subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False
+    )[1]
+    for spare in grid.ravel()[count:]:
+        spare.remove()
+    return grid.ravel()[:count]
+
+
+def plain(size: float | None = None) -> dict[str, Any]:
+    """Text properties under which dollar signs and underscores are themselves."""
+    return {"parse_math": False, "usetex": False} | ({"fontsize": size} if size else {})
+
+
+def tick_names(axis: Any, names: Sequence[str], most: int, size: float | None = None) -> None:
+    """Label the whole numbers on an axis, skipping evenly so that at most ``most`` are shown."""
+    step = -(-len(names) // most)
+    shown = [shorten(name) for name in names[::step]]
+    crowded = axis.axis_name == "x" and len(shown) * max(map(len, shown)) > 3 * most
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(0, len(names), step), shown, **plain(size), **slant)
+
+
+def shorten(name: str) -> str:
+    return name if len(name) <= 28 else f"{name[:27]}…"
+
+
+def legend(owner: Any, count: int, *, markers: bool = False) -> None:
+    """The key to the communities, to the right of an Axes or a Figure."""
+    handles = [
+        module("lines").Line2D(
+            [], [], ls="", ms=7, color=colour, marker=marker(g) if markers else "s", label=str(g)
+        )
+        for g, colour in enumerate(colours(count))
+    ]
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    place = beside if isinstance(owner, module("axes").Axes) else {"loc": "outside right upper"}
+    owner.legend(handles=handles, title="community", frameon=False, ncols=-(-count // 14), **place)
+
+
+def unframe(ax: Any) -> None:
+    ax.spines[["top", "right"]].set_visible(False)

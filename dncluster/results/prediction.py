@@ -1,0 +1,93 @@
+"""Expected ties, now and ahead, averaged over states of a model."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..core.protocol import Array, Model, Posterior, State
+from . import pairs as asked
+from .frames import Keys
+from .pairs import Pairs
+
+SEED = 0
+"""Averages use one fixed stream, so that a fit always gives the same answer to a question."""
+
+
+def draw_count(model: Model) -> int:
+    """How many states to average over: fewer for a large network, where each costs more."""
+    return int(np.clip(200_000 // model.dyads.present.size, 32, 200))
+
+
+def path_count(model: Model) -> int:
+    """How many futures to average over."""
+    return int(np.clip(100_000 // model.dyads.n_actors, 64, 1000))
+
+
+def predict(model: Model, states: Iterable[State], keys: Keys, pairs: Pairs) -> pd.DataFrame:
+    total, count = np.zeros(len(pairs)), 0
+    for state in states:
+        pairs.add(partial(model.expected, state), total)
+        count += 1
+    return keys.by_dyad(*pairs.indices(), **{_column(model): total / count})
+
+
+def with_observed(frame: pd.DataFrame, model: Model, pairs: Pairs) -> pd.DataFrame:
+    return frame.assign(y=asked.observed(model.dyads, *pairs.indices()))
+
+
+def forecast(
+    model: Model, states: Iterable[State], count: int, keys: Keys, pairs: Pairs, steps: int
+) -> pd.DataFrame:
+    """Run each of ``count`` states forward several times, and average the expected ties."""
+    repeats = -(-path_count(model) // count)
+    paths, n = count * repeats, len(keys.actors)
+    # Each step has its own stream, so that asking for more steps leaves the first ones alone.
+    streams = np.random.default_rng(SEED).spawn(steps)
+    chances = zip(*(_stratified(paths, n, rng) for rng in streams), strict=True)
+    totals = np.zeros((steps, len(pairs)))
+    for state in states:
+        thresholds = state["transitions"].cumsum(axis=1)[:, :-1]
+        for _ in range(repeats):
+            labels, positions = state["labels"][-1], state["positions"][-1]
+            for total, rng, uniform in zip(totals, streams, next(chances), strict=True):
+                labels = (thresholds[labels] <= uniform[:, None]).sum(axis=1)
+                positions = model.next_positions(state, positions, labels, rng)
+                ahead = {"positions": np.broadcast_to(positions, state["positions"].shape)}
+                pairs.add(partial(model.expected, state | ahead), total)
+    _, i, j = pairs.indices()
+    return pd.DataFrame(
+        {
+            "i": keys.actor(np.tile(i, steps)),
+            "j": keys.actor(np.tile(j, steps)),
+            "step": np.repeat(np.arange(1, steps + 1, dtype=np.int64), len(pairs)),
+            _column(model): totals.ravel() / paths,
+        },
+        copy=False,
+    )
+
+
+def forecast_memberships(
+    posterior: Posterior, matrices: Iterable[Array], keys: Keys, steps: int
+) -> pd.DataFrame:
+    """``matrices`` are draws of the transition matrix: the mean of a power needs them."""
+    powers = [posterior.mean["transitions"]]
+    if steps > 1:
+        drawn = np.array(list(matrices), dtype=np.float64)
+        powers += [np.linalg.matrix_power(drawn, k).mean(axis=0) for k in range(2, steps + 1)]
+    ahead = posterior.membership[-1] @ np.stack(powers)
+    step, i, community = np.indices(ahead.shape, dtype=np.int64).reshape(3, -1)
+    ahead /= ahead.sum(axis=2, keepdims=True)
+    columns = {"step": step + 1, "community": community, "probability": ahead.ravel()}
+    return pd.DataFrame({"actor": keys.actor(i), **columns})
+
+
+def _stratified(paths: int, n: int, rng: np.random.Generator) -> Iterable[Array]:
+    """A Latin hypercube: each actor's uniforms cover (0, 1) evenly, so rare moves get their due."""
+    strata = np.broadcast_to(np.arange(paths, dtype=np.int16)[:, None], (paths, n))
+    return ((row + rng.random(n)) / paths for row in rng.permuted(strata, axis=0))
+
+
+def _column(model: Model) -> str:
+    return "probability" if model.ties == "binary" else "expected"
