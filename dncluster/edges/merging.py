@@ -81,8 +81,8 @@ class Merger:
                 f"One dyad is listed with conflicting values: {self._name(keys[clash])} has "
                 f"{show(y[clash[0] - 1])} and {show(y[clash[0]])} "
                 f"({counted(len(np.unique(keys[clash])), 'such dyad')} in all). Keep one row for "
-                "each. If the rows are events, add them up with freq= or with "
-                "groupby([i, j, t]).sum()."
+                "each. If the rows are events, freq= adds them up: freq=1 keeps whole-number "
+                "times as they are, and freq='D' days."
             )
         self.notes.warn(
             f"Dropped {counted(len(repeats), 'duplicate row')}, such as "

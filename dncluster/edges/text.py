@@ -1,30 +1,31 @@
 """Read a delimited text file as people save them.
 
-The first lines show the encoding, the separator and where the table starts. PyArrow parses the
-rest, with every cell as text, so that no id is mistaken for a number or for a missing value.
+Every cell is parsed as text, so that no id is mistaken for a number or for a missing value.
+PyArrow parses a regular file, and pandas one with padded cells or rows of several lengths.
 """
 
-import csv
+import contextlib
 import io
-import re
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from ..core.errors import InputError
-from .columns import USUAL, Wanted, choose, is_position, plain
+from .columns import Wanted, is_position
 from .decoding import read_utf8
+from .layout import COMMENT, SEPARATORS, find_layout, is_row
 from .notes import Notes, counted, show
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-_SAMPLE_LINES = 200
-_COMMENT = re.compile(r"\s*(?:#|%|//)")
-_KNOWN = {name for names in USUAL.values() for name in names}
+_SAMPLE_LINES = 300
+
+Cells = dict[int, pa.ChunkedArray]
 
 
 class TextFile:
@@ -34,119 +35,171 @@ class TextFile:
         self, source: Path | bytes, name: str, wanted: Wanted, encoding: str | None, notes: Notes
     ) -> None:
         self._name, self._notes = name, notes
-        self._data = read_utf8(source, name, encoding, notes)
-        head = self._data[: 2**18].split(b"\n")[:_SAMPLE_LINES]
+        data = read_utf8(source, name, encoding, notes)
+        head = data[: 2**20].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
         lines = [line.decode(errors="replace") for line in head]
-        self._separator, self._skip, header = _layout(lines, wanted)
-        self._header = header
-        self.kind = f"text separated by {_SEPARATORS[self._separator]}"
-        self.decimal = "?" if self._separator == ";" else None
-        self._start = sum(len(line) + 1 for line in head[: self._skip])
-        body = [_cells(line, self._separator) for line in lines[self._skip :] if _is_row(line)]
-        self._width = _commonest_width(body) or len(header or ())
-        self.rows = self._data.count(b"\n", self._start) + 1 if body else 0
-        self.names: list = list(range(self._width))
-        if header is not None:
-            if len(header) == self._width - 1 and any(row[-1] for row in body):
-                header = ["", *header]  # R writes no name above its row names
-            self._width = max(self._width, len(_trimmed(header)))
-            self.names = (header + [""] * self._width)[: self._width]
-        elif body and not any(map(is_position, wanted.values())):
+        self._layout = layout = find_layout(lines, wanted)
+        self._body = (
+            data[sum(len(line) + 1 for line in head[: layout.skip]) :].rstrip(b"\n") + b"\n"
+        )
+        self._kept: NDArray[np.intp] | None = None
+        self.kind = f"text separated by {SEPARATORS[layout.separator]}"
+        self.decimal = "?" if layout.separator == ";" else None
+        self.rows = self._body.count(b"\n") if self._body.strip() else 0
+        self.names: list[Any] = layout.header or list(range(layout.width if self.rows else 0))
+        if self.rows and layout.header is None and not any(map(is_position, wanted.values())):
             raise InputError(
-                f"The file {name!r} seems to have no header: it starts with "
-                f"{show(lines[self._skip].strip())}. Give the columns by position from 0, such "
+                f"The file {name!r} seems to have no header: its first row is "
+                f"{show(lines[layout.skip].strip())}. Give the columns by position from 0, such "
                 "as i=0, j=1, t=2, or add a header."
             )
+        if titles := [line for line in lines[: layout.skip - bool(layout.header)] if line.strip()]:
+            line = f"Skipped {counted(len(titles), 'line')} above the table in {name!r}"
+            # Without a header, nothing proves that such a line was no row.
+            doubtful = [] if layout.header else list(filter(is_row, titles))
+            if doubtful:
+                notes.warn(f"{line}, such as {show(doubtful[0])}.")
+            else:
+                notes.add(f"{line}.")
 
     def read(self, positions: Sequence[int]) -> pa.Table:
-        """These columns as text, without empty rows, comments and repeats of the header."""
-        data = memoryview(self._data)[self._start :]
+        """These columns, without empty rows, comments and repeats of the header."""
         if not self.rows:
             return pa.table({str(k): pa.array([], pa.string()) for k in positions})
-        body = pa.py_buffer(_single_spaced(data) if self._separator == " " else data)
-        table = self._parse(body, positions, strict=False)
-        if table is None:
-            table = self._parse(pa.py_buffer(self._squared(body)), positions, strict=True)
-        assert table is not None
-        cells = [pc.utf8_trim_whitespace(column) for column in table.columns]
-        drop = _all([pc.equal(column, "") for column in cells])
-        if self._header is not None:
-            titles = [self.names[k] for k in positions]
-            drop |= _all([pc.equal(a, b) for a, b in zip(cells, titles, strict=True)])
-        drop |= self._comments(body, table, cells)
-        self._kept = np.flatnonzero(~drop) if drop.any() else None
-        table = pa.table(cells, table.column_names)
-        return table if self._kept is None else table.filter(~drop)
+        parsed = self._parse(sorted({0, *positions}))
+        cells = {k: pc.utf8_trim_whitespace(column) for k, column in parsed.items()}
+        drop = self._asides(cells, positions)
+        self._check_rows(cells, drop)
+        table = pa.table({str(k): self._unwrapped(cells[k]) for k in positions})
+        self._body = b""
+        if not drop.any():
+            return table
+        self._kept = np.flatnonzero(~drop)
+        return table.filter(~drop)
 
     def locate(self, row: int) -> str:
-        """The line of the file that holds a row."""
-        row = row if self._kept is None else int(self._kept[row])
-        text = io.StringIO(self._data[self._start :].decode(), newline="\n")
-        for number, line in enumerate(text, self._skip + 1):
-            if self._is_parsed(line) and (row := row - 1) < 0:
-                return f"line {number}"
-        return "the last line"
+        return self._line(row if self._kept is None else int(self._kept[row]))
 
-    def _is_parsed(self, line: str) -> bool:
-        cells = _cells(line, self._separator)
-        return len(cells) == self._width or _is_row(line)
+    def _line(self, parsed_row: int) -> str:
+        if self._parsed_rows == self.rows:
+            return f"line {self._layout.skip + parsed_row + 1}"
+        return f"data row {parsed_row + 1}"
 
-    def _parse(self, body: pa.Buffer, positions: Sequence[int], strict: bool) -> pa.Table | None:
-        """None if some rows have another number of cells."""
-        names = [str(k) for k in range(self._width)]
+    def _parse(self, positions: list[int]) -> Cells:
+        """A row for each line, empty ones too. Column ``width`` holds any surplus cell."""
+        separator, width, body = self._layout.separator, self._layout.width, self._body
+        names = [str(k) for k in range(width + 1)]
+        if separator == " ":
+            padded = body[:1] == b" " or any(gap in body for gap in (b"  ", b"\t", b"\n ", b" \n"))
+        else:
+            padded = b'"' in body and f'{separator} "'.encode() in body
+        if not padded:
+            with contextlib.suppress(pa.ArrowInvalid):
+                table = pyarrow.csv.read_csv(
+                    pa.py_buffer(body),
+                    pyarrow.csv.ReadOptions(column_names=names[:-1]),
+                    pyarrow.csv.ParseOptions(
+                        delimiter=separator,
+                        newlines_in_values=b'"' in body,
+                        ignore_empty_lines=False,
+                    ),
+                    pyarrow.csv.ConvertOptions(
+                        column_types=dict.fromkeys(names, pa.string()),
+                        include_columns=[names[k] for k in positions],
+                    ),
+                )
+                return dict(zip(positions, table.columns, strict=True))
+        positions = [*positions, width]
         try:
-            return pyarrow.csv.read_csv(
-                body,
-                pyarrow.csv.ReadOptions(column_names=names),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self._separator,
-                    newlines_in_values=b'"' in self._data,
-                    invalid_row_handler=lambda row: "error" if _is_row(row.text) else "skip",
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.string()),
-                    include_columns=[names[k] for k in positions],
-                ),
+            frame = pd.read_csv(
+                io.BytesIO(separator.join(names).encode() + b"\n" + body),
+                sep=r"\s+" if separator == " " else separator,
+                usecols=positions,
+                index_col=False,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
             )
-        except pa.ArrowInvalid:
-            if strict:
-                raise
-            return None
+        except pd.errors.ParserError:
+            raise self._open_quote() from None
+        return {k: pa.chunked_array([pa.array(frame[names[k]], pa.string())]) for k in positions}
 
-    def _comments(self, body: pa.Buffer, table: pa.Table, cells: list) -> np.ndarray:
-        return np.zeros(len(table), dtype=bool)
+    def _asides(self, cells: Cells, positions: Sequence[int]) -> NDArray[np.bool_]:
+        """Which rows are empty, comments, the header again, or a closing remark."""
+        self._parsed_rows = len(cells[0])
+        empty = {k: np.asarray(pc.equal(column, "")) for k, column in cells.items()}
+        drop = np.logical_and.reduce(list(empty.values()))
+        alone = np.logical_and.reduce([empty[k] for k in cells if k] or [drop])
+        if self._layout.header is not None:
+            again = np.ones_like(drop)
+            for k in positions:
+                title = pc.utf8_lower(cells[k].filter(again))
+                again[again] = np.asarray(pc.equal(title, str(self.names[k]).lower()))
+            drop |= again
+        first = np.zeros_like(drop)
+        for mark in "#%/-=":
+            if mark.encode() in self._body:
+                first = first | np.asarray(pc.starts_with(cells[0], mark))
+        if (marked := first & ~drop).any():
+            drop |= self._comments(cells, marked, alone)
+        last = len(drop) - int(np.argmin((drop | alone)[::-1]))
+        if len(remarks := last + np.flatnonzero(~drop[last:])):
+            self._notes.warn(
+                f"Skipped {counted(len(remarks), 'line')} below the table in {self._name!r}, such "
+                f"as {show(cells[0][int(remarks[0])].as_py())}."
+            )
+            drop[last:] = True
+        return drop
 
-    def _squared(self, body: pa.Buffer) -> bytes:
-        raise InputError("ragged")
+    def _comments(
+        self, cells: Cells, marked: NDArray[np.bool_], alone: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Which of the rows that start with a mark are comments or rules."""
 
+        def matching(pattern: str) -> NDArray[np.bool_]:
+            found = marked.copy()
+            found[marked] = np.asarray(pc.match_substring_regex(cells[0].filter(marked), pattern))
+            return found
 
-def _all(flags: list) -> np.ndarray:
-    return np.logical_and.reduce([np.asarray(flag) for flag in flags])
+        tagged = matching("^(?:#|%|//)")
+        comments = matching(COMMENT) | matching("^[-=+]{3,}$") | (tagged & alone)
+        if comments.any():
+            self._notes.add(f"Skipped {counted(int(comments.sum()), 'comment')} in {self._name!r}.")
+        if 0 < (tagged := tagged & ~comments).sum() < len(tagged) / 2:
+            row = int(np.argmax(tagged))
+            self._notes.warn(
+                f"In {self._name!r}, {self._line(row)} starts with {show(cells[0][row].as_py())} "
+                f"and is read as data ({counted(int(tagged.sum()), 'such row')} in all). To make "
+                "it a comment, put a space after the mark."
+            )
+        return comments
 
+    def _check_rows(self, cells: Cells, drop: NDArray[np.bool_]) -> None:
+        width = self._layout.width
+        if self._parsed_rows != self.rows and (
+            self._body.count(b'"') % 2
+            or any(pc.any(pc.match_substring(column, "\n")).as_py() for column in cells.values())
+        ):
+            raise self._open_quote()
+        if width in cells and (long := np.asarray(pc.not_equal(cells[width], "")) & ~drop).any():
+            row = int(np.argmax(long))
+            raise InputError(
+                f"In {self._name!r}, {self._line(row)} has more than the table's {width} cells: "
+                f"{show(cells[width][row].as_py())} is left over. Put double quotes around cells "
+                f"that hold {SEPARATORS[self._layout.separator]}, or give every column a header."
+            )
 
-def _single_spaced(data: memoryview) -> bytes:
-    return re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", data))
+    def _open_quote(self) -> InputError:
+        lines = enumerate(io.BytesIO(self._body), self._layout.skip + 1)
+        number = next((k for k, line in lines if line.count(b'"') % 2), self._layout.skip + 1)
+        return InputError(
+            f"In {self._name!r}, a double quote on line {number} is not closed on that line. "
+            "Close it, or write a quote inside a quoted cell twice."
+        )
 
-
-def _is_row(line: str) -> bool:
-    return bool(line.strip(' \t\r\n,;|"')) and not _COMMENT.match(line)
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    line = " ".join(line.split()) if separator == " " else line.rstrip("\r\n")
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
-
-
-def _commonest_width(rows: list[list[str]]) -> int:
-    return max(Counter(map(len, rows)).items(), key=lambda item: item[::-1], default=(0, 0))[0]
-
-
-def _layout(lines: list[str], wanted: Wanted) -> tuple[str, int, list[str] | None]:
-    separator = max(_SEPARATORS, key=lambda s: len(_cells(lines[0], s)))
-    if any(map(is_position, wanted.values())):
-        return separator, 0, None
-    return separator, 1, _cells(lines[0], separator)
+    def _unwrapped(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Spreadsheets are sent ="007" for the text 007."""
+        if b'="' not in self._body:
+            return column
+        return pc.replace_substring_regex(column, '^="(.*)"$', r"\1")
