@@ -1,0 +1,75 @@
+"""What to tell the user about a finished fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import ConvergenceWarning, SelectionWarning
+from ..core.protocol import Array, Posterior
+from ..methods import MCMC, VB, Method
+from ..posterior import alignment, diagnostics
+
+
+def on_fit(posterior: Posterior, method: Method, present: Array) -> list[Warning]:
+    """Warnings of a run that did not converge, and of communities without members."""
+    found: list[Warning] = []
+    if not posterior.converged:
+        text = _vb(posterior, method) if isinstance(method, VB) else _mcmc(posterior, method)
+        found.append(ConvergenceWarning(text))
+    if empty := count_empty(posterior, present):
+        count = posterior.membership.shape[-1]
+        found.append(
+            SelectionWarning(
+                f"{empty} of the {count} communities {'is' if empty == 1 else 'are'} empty: no "
+                f"actor is most likely to be there at any time. Try n_communities={count - empty}."
+            )
+        )
+    return found
+
+
+def count_empty(posterior: Posterior, present: Array) -> int:
+    return int(np.count_nonzero(alignment.sizes(posterior, present) == 0))
+
+
+def on_search(rows: Sequence[dict[str, Any]], chosen: int) -> list[Warning]:
+    """Warnings of candidates that failed, and of a search that was cut short."""
+    found: list[Warning] = []
+    if failed := [row for row in rows if "error" in row]:
+        counts = ", ".join(str(row["n_communities"]) for row in failed)
+        text = f"The search could not fit n_communities = {counts}. {failed[0]['error']}"
+        found.append(SelectionWarning(text))
+    if chosen == rows[-1]["n_communities"] > 1:
+        found.append(
+            SelectionWarning(
+                f"The best number of communities, {chosen}, is the largest that the search could "
+                "try on this network, so more might be better still."
+            )
+        )
+    return found
+
+
+def _vb(posterior: Posterior, method: VB) -> str:
+    stopped = f"Variational Bayes had not converged after {posterior.trace['elbo'].size} iterations"
+    if method.tol == 0:
+        return f"{stopped}: with tol=0 it never does. Give dn.VB a positive tol to test for it."
+    return (
+        f"{stopped}, so the estimates may still change. Allow more, as in "
+        f"method=dn.VB(max_iter={max(4 * method.max_iter, VB().max_iter)})."
+    )
+
+
+def _mcmc(posterior: Posterior, method: MCMC) -> str:
+    draws, apart = posterior.trace["log_posterior"].shape[1], posterior.notes["disagreement"]
+    longer = f"draws={max(4 * draws, 1000)}, warmup={max(2 * method.warmup, draws, MCMC().warmup)}"
+    text = (
+        f"The chains have not converged after {draws:,} draws each: "
+        f"{'; '.join(diagnostics.problems(posterior.trace, apart))}. See fit.diagnostics, and run "
+        f"them longer, as in method=dn.MCMC({longer})."
+    )
+    if apart > diagnostics.MOST_DISAGREEMENT:
+        text += (
+            " If they still disagree, several partitions suit the data: try fewer communities, "
+            "and read fit.co_membership rather than the labels."
+        )
+    return text

@@ -1,0 +1,166 @@
+"""The checked arguments of a call, and the steps of one fit."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .. import methods, models
+from ..core.errors import InputError
+from ..core.protocol import Model, Posterior, Start
+from ..edges import Network
+from ..methods import MCMC, VB, Method
+from ..posterior import alignment, sampling
+from ..results.arguments import Seed, generator
+from ..workers import Crew, Progress, as_executor, hire
+
+_SEED_BITS = 53
+"""So that a recorded seed is exact in any reader of JSON."""
+
+Size = tuple[int, int | None]
+"""A number of communities and a dimension; ``None`` leaves the dimension to the model."""
+
+
+def size_or_auto(name: str, value: Any) -> int | None:
+    if isinstance(value, str) and value == "auto":
+        return None
+    if not _is_whole(value) or value < 1:
+        hint = " To compare several, use dn.select." if isinstance(value, list | range) else ""
+        raise InputError(
+            f'{name} must be "auto" or a whole number, at least 1; got {value!r}.{hint}'
+        )
+    return int(value)
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def whole_seed(seed: Seed) -> int:
+    """A number that stands for ``seed``, and that repeats the run when it is given instead."""
+    if seed is None:
+        return secrets.randbits(_SEED_BITS)
+    source = generator(seed)
+    return int(seed) if isinstance(seed, Integral) else int(source.integers(2**_SEED_BITS))
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Means:
+    """Where the work runs and how it is shown. No result depends on it."""
+
+    threads: int
+    executor: Executor | None
+    progress: Progress
+
+    @classmethod
+    def checked(cls, n_jobs: Any, executor: Any, progress: Any) -> "Means":
+        if n_jobs is not None and (not _is_whole(n_jobs) or n_jobs == 0):
+            raise InputError(
+                "n_jobs must be a number of threads, -1 for all cores or None for one; "
+                f"got {n_jobs!r}."
+            )
+        if progress is not None and not isinstance(progress, bool | np.bool_):
+            raise InputError(f"progress must be True, False or None; got {progress!r}.")
+        threads = 1 if n_jobs is None else int(n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)
+        return cls(max(1, threads), as_executor(executor), Progress(progress))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to fit, apart from the data. Its methods are tasks for a ``Crew``."""
+
+    method: Method
+    seed: int
+
+    def explore(self, crew: Crew, size: Size) -> Start:
+        seed = np.random.SeedSequence(self.seed, spawn_key=(size[0], 0))
+        start = crew.model.explore(*size, self.method.starts, seed, crew.threads, crew.tick)
+        if not isfinite(start.score):
+            raise FloatingPointError(f"The fit with n_communities={size[0]} broke down.")
+        return start
+
+    def finish(self, crew: Crew, start: Start) -> Posterior:
+        method = self.method
+        if isinstance(method, VB):
+            found = crew.model.approximate(
+                start, method.max_iter, method.tol, crew.threads, crew.tick
+            )
+        else:
+            found = sampling.sample(crew, sampling.Run.begin(start, method), method, self.seed)
+        return alignment.by_size(crew.model, found)
+
+    def notes(self) -> dict[str, Any]:
+        return {"seed": self.seed, "method": methods.describe(self.method)}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One model, bound to the network as that model sees it."""
+
+    network: Network
+    spec: models.Spec
+    model: Model
+    plan: Plan
+
+    @classmethod
+    def bind(cls, network: Network, spec: models.Spec, method: Method | None, seed: int) -> "Job":
+        dyads = network._dyads_for(spec.ties)
+        offer = spec._bind(dyads)
+        method = method or methods.resolve(offer.methods[0])
+        if method.name not in offer.methods:
+            raise InputError(
+                f'The {offer.name} model has no method "{method.name}". Leave method out or give '
+                f'method="{offer.methods[0]}", or choose another model.'
+            )
+        model = offer if method.sparse is None else spec._bind(dyads, sparse=method.sparse)
+        modelled = Network._from_parts(dyads, network.actors, network.times, network._notes)
+        return cls(modelled, spec, model, Plan(method, seed))
+
+    def check(self, size: Size) -> None:
+        """Raise ``InputError`` if a fit of this size cannot be made."""
+        method, n_actors = self.plan.method, self.network.n_actors
+        for name, value in zip(("n_communities", "dim"), size, strict=True):
+            if value is not None and value > n_actors:
+                raise InputError(
+                    f"{name}={value} is too large for a network of {n_actors} actors. Give a "
+                    'smaller one, or "auto".'
+                )
+        self.model.check(*size, method.name, 1)
+        if isinstance(method, MCMC):
+            sampling.check_memory(self.model, method, size[1] or 2)
+
+    def lanes(self, size: Size, wanted: int) -> int:
+        """How many tasks of this size the memory allows at once, up to ``wanted``."""
+        for copies in range(wanted, 1, -1):
+            try:
+                self.model.check(*size, self.plan.method.name, copies)
+            except InputError:
+                continue
+            return copies
+        return 1
+
+    @contextmanager
+    def crew(self, means: Means) -> Iterator[Crew]:
+        sparse = self.plan.method.sparse
+        with hire(
+            self.spec, sparse, self.model, means.threads, means.executor, means.progress
+        ) as crew:
+            yield crew
+
+    def fit_lanes(self, crew: Crew, size: Size) -> None:
+        """Run fewer tasks at once if that is what the memory allows; they get the spare threads."""
+        if crew.executor is None:
+            crew.lanes = self.lanes(size, crew.threads)

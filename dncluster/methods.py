@@ -1,0 +1,130 @@
+"""The two ways to fit a model, and their settings."""
+
+import os
+from dataclasses import KW_ONLY, asdict, dataclass
+from math import inf
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .core.errors import InputError
+from .results.arguments import whole
+
+
+@dataclass(frozen=True)
+class VB:
+    """Variational Bayes: fast, but surer of itself than the full posterior.
+
+    Parameters
+    ----------
+    max_iter
+        The most iterations, after the best start is chosen.
+    tol
+        Stop once an iteration raises the bound by less than this share of its size.
+        ``0`` runs all ``max_iter`` iterations.
+    starts
+        How many starting points to compare. By default the model decides.
+    sparse
+        ``True`` forces the path whose cost grows with the number of ties, and ``False`` the
+        exact one. By default the size of the network decides.
+    """
+
+    max_iter: int = 500
+    tol: float = 1e-6
+    starts: int | None = None
+    sparse: bool | None = None
+
+    name: ClassVar[str] = "vb"
+
+    def __post_init__(self) -> None:
+        _keep_whole(self, max_iter=1)
+        _keep_whole(self, optional=True, starts=1)
+        _keep_number(self, "tol")
+        if self.sparse is not None:
+            if not isinstance(self.sparse, bool | np.bool_):
+                raise InputError(f"sparse must be True, False or None; got {self.sparse!r}.")
+            object.__setattr__(self, "sparse", bool(self.sparse))
+
+
+@dataclass(frozen=True)
+class MCMC:
+    """Markov chain Monte Carlo: the full posterior, with diagnostics.
+
+    Parameters
+    ----------
+    draws
+        Draws from each chain, after warm-up and thinning. By default 500, doubled a few times
+        if the chains have not converged by then. A number given here is never exceeded.
+    warmup
+        Sweeps that each chain discards first, while it tunes its steps.
+    chains
+        Independent chains, from dispersed points.
+    thin
+        Sweeps for each draw.
+    starts
+        How many starting points to compare before the chains set out from the best one.
+        By default the model decides.
+    keep
+        The most whole draws to store, over all chains. By default 1,000, or as many as fit in
+        128 MB. Means, standard deviations and diagnostics use every draw regardless.
+    checkpoint
+        A file in which to save the run as it goes. If it exists, the run resumes from it.
+    checkpoint_every
+        Seconds between checkpoints.
+    """
+
+    draws: int | None = None
+    warmup: int = 250
+    chains: int = 4
+    thin: int = 1
+    _: KW_ONLY
+    starts: int | None = None
+    keep: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    checkpoint_every: float = 60.0
+
+    name: ClassVar[str] = "mcmc"
+    sparse: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        _keep_whole(self, warmup=0, chains=1, thin=1)
+        _keep_whole(self, optional=True, draws=1, starts=1, keep=self.chains)
+        _keep_number(self, "checkpoint_every")
+        if self.checkpoint is not None:
+            if not isinstance(self.checkpoint, str | os.PathLike) or self.checkpoint == "":
+                raise InputError(f"checkpoint must be the path of a file; got {self.checkpoint!r}.")
+            object.__setattr__(self, "checkpoint", os.fspath(self.checkpoint))
+
+
+Method = VB | MCMC
+
+
+def resolve(method: object) -> Method:
+    """The settings that a ``method`` argument stands for."""
+    if isinstance(method, VB | MCMC):
+        return method
+    for kind in (VB, MCMC):
+        if isinstance(method, str) and method.lower() == kind.name:
+            return kind()
+    raise InputError(f'method must be "vb", "mcmc", dn.VB(...) or dn.MCMC(...); got {method!r}.')
+
+
+def describe(method: Method) -> dict[str, Any]:
+    """The method's ``name``, and the settings on which the result depends."""
+    settings = {key: v for key, v in asdict(method).items() if not key.startswith("checkpoint")}
+    return {"name": method.name, **settings}
+
+
+def _keep_whole(method: Method, optional: bool = False, **least: int) -> None:
+    for name, floor in least.items():
+        value = getattr(method, name)
+        if value is not None or not optional:
+            object.__setattr__(method, name, whole(name, value, floor))
+
+
+def _keep_number(method: Method, name: str) -> None:
+    value = getattr(method, name)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < inf:
+        raise InputError(f"{name} must be a finite number, at least 0; got {value!r}.")
+    object.__setattr__(method, name, float(value))
