@@ -29,6 +29,11 @@ _OBJECTS: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
     "timedelta": (datetime.timedelta, lambda v: pd.Timedelta(v).isoformat(), pd.Timedelta),
     "period": (pd.Period, lambda v: [str(v), v.freqstr], lambda v: pd.Period(*v)),
+    "interval": (
+        pd.Interval,
+        lambda v: [_tag(v.left), _tag(v.right), v.closed],
+        lambda v: pd.Interval(_untag(v[0]), _untag(v[1]), v[2]),
+    ),
     "tuple": (tuple, lambda v: [_tag(part) for part in v], lambda v: tuple(map(_untag, v))),
 }
 

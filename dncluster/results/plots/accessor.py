@@ -99,7 +99,7 @@ class Plots:
         return ax
 
     def trace(self, parameters: str | Iterable[str] | None = None, *, ax: Any = None) -> Any:
-        """A panel for each column of ``fit.trace`` in ``parameters``, with a line for each chain."""
+        """A panel for each of these columns of ``fit.trace``, with a line for each chain."""
         names = self._traced(parameters)
         axes = style.panels(ax, len(names), 2, 4.6, 2.4)
         for panel, name in zip(axes, names, strict=True):
