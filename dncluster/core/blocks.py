@@ -46,6 +46,10 @@ def _tie_terms(ties: Array, exposure: Array) -> Array:
     return (ties + _PSEUDO_TIES) * np.log((ties + _PSEUDO_TIES) / (exposure + _PSEUDO_TIES))
 
 
+def _across(matrix: Array) -> Array:
+    return matrix.sum() - np.trace(matrix)
+
+
 def _pooled(matrix: Array) -> tuple[Array, Array]:
     """For every pair (g, h) taken as one: its (G, G, G) row and its (G, G) diagonal cell."""
     own = np.diag(matrix)
@@ -53,10 +57,22 @@ def _pooled(matrix: Array) -> tuple[Array, Array]:
 
 
 class BlockModel:
-    def __init__(self, graph: sparse.csr_array, n_actors: int) -> None:
-        self.graph = graph
+    """If ``planted``, all pairs of different communities share one rate.
+
+    That form looks only for groups with many ties inside, and is not drawn to other patterns.
+    """
+
+    def __init__(self, graph: sparse.csr_array, n_actors: int, planted: bool) -> None:
+        self.graph, self.planted = graph, planted
         self.degrees = graph.sum(axis=1).reshape(-1, n_actors).astype(np.float32)
         self.totals = np.maximum(self.degrees.sum(axis=1, keepdims=True, dtype=np.float64), 1)
+
+    def _rates(self, ties: Array, exposure: Array) -> Array:
+        rates = (ties + _PSEUDO_TIES) / (exposure + _PSEUDO_TIES)
+        if not self.planted:
+            return rates
+        across = (_across(ties) + _PSEUDO_TIES) / (_across(exposure) + _PSEUDO_TIES)
+        return np.where(np.eye(len(rates), dtype=bool), rates, across)
 
     def partition(
         self, weights: Array, moves: Array | None = None, label_term: float = -np.inf
@@ -70,12 +86,12 @@ class BlockModel:
         exposure = volumes.T @ (volumes / self.totals)
         if moves is None:
             moves = (0.7 * np.eye(size) + 0.3 / size) * (self.degrees.size / size)
-        score = 0.5 * _tie_terms(ties, exposure).sum() + label_term
+        score = 0.5 * np.vdot(ties, np.log(self._rates(ties, exposure))) + label_term
         return Partition(weights, neighbours, volumes, ties, exposure, moves, float(score))
 
     def step(self, old: Partition) -> Partition:
         """One round of EM, on all actors at once."""
-        rates = (old.ties + _PSEUDO_TIES) / (old.exposure + _PSEUDO_TIES)
+        rates = self._rates(old.ties, old.exposure)
         emissions = old.neighbours @ np.log(rates)
         emissions -= self.degrees[:, :, None] * (old.volumes @ rates / self.totals)[:, None]
         initial = old.weights[0].sum(axis=0, dtype=np.float64) + 1
@@ -93,15 +109,24 @@ class BlockModel:
                 break
         return partition
 
-    def merge(self, old: Partition) -> Partition:
-        """Join the two communities whose union costs least."""
-        size = old.size
-        others = 1 - np.eye(size)[:, None] - np.eye(size)[None]
+    def _merge_gains(self, old: Partition) -> Array:
+        """(G, G): the change in the ties' log-likelihood if two communities were one."""
         (tie_rows, tie_own), (exposure_rows, exposure_own) = map(_pooled, (old.ties, old.exposure))
         terms = _tie_terms(old.ties, old.exposure)
+        if self.planted:
+            across = (_across(m) - 2 * m * (1 - np.eye(len(m))) for m in (old.ties, old.exposure))
+            own = np.diag(terms)
+            return 0.5 * (
+                _tie_terms(tie_own, exposure_own) - own[:, None] - own + _tie_terms(*across)
+            )
+        others = 1 - np.eye(old.size)[:, None] - np.eye(old.size)[None]
         term_rows, term_own = _pooled(terms)
-        gain = ((_tie_terms(tie_rows, exposure_rows) - term_rows) * others).sum(axis=2)
-        gain += 0.5 * (_tie_terms(tie_own, exposure_own) - term_own)
+        gains = ((_tie_terms(tie_rows, exposure_rows) - term_rows) * others).sum(axis=2)
+        return gains + 0.5 * (_tie_terms(tie_own, exposure_own) - term_own)
+
+    def merge(self, old: Partition) -> Partition:
+        """Join the two communities whose union costs least."""
+        size, gain = old.size, self._merge_gains(old)
         counts = old.weights[0].sum(axis=0, dtype=np.float64)
         both = counts[:, None] + counts
         gain += xlogy(both, both) - xlogy(counts, counts)[:, None] - xlogy(counts, counts)
@@ -128,3 +153,13 @@ class BlockModel:
                 weights[t] = weights[t][:, order]
                 changed = True
         return self.partition(weights) if changed else None
+
+    def fit(self, weights: Array, n_communities: int) -> Partition:
+        """Refine these weights, merging communities until so many are left."""
+        partition = self.refine(self.partition(weights), 6)
+        while partition.size > n_communities:
+            partition = self.step(self.merge(partition))
+        partition = self.refine(partition, 12)
+        if (relinked := self.relinked(partition)) is None:
+            return partition
+        return max(partition, self.refine(relinked, 8), key=lambda option: option.score)

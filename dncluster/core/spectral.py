@@ -17,8 +17,9 @@ def _normalised(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _embed(matrix: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
-    """Leading left singular vectors times their values, by subspace iteration."""
+def embed(matrix: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
+    """A point for each row: the normalised matrix's leading singular vectors times their values."""
+    matrix = _normalised(matrix)
     width = min(dim + 4, matrix.shape[1])
     basis = rng.standard_normal((matrix.shape[1], width), dtype=np.float32)
     for _ in range(_POWER_STEPS):
@@ -35,18 +36,14 @@ def _unfold(graph: sparse.csr_array, n: int) -> sparse.csr_array:
 
 def unfolded(graph: sparse.csr_array, n: int, dim: int, rng: np.random.Generator) -> Array:
     """(T, n, dim): a point for each actor and time, all in one frame."""
-    return _embed(_normalised(_unfold(graph, n)), dim, rng).reshape(-1, n, dim)
+    return embed(_unfold(graph, n), dim, rng).reshape(-1, n, dim)
 
 
-def summed(
-    graph: sparse.csr_array, n: int, times: slice, dim: int, rng: np.random.Generator
-) -> Array:
-    """(n, dim): a point for each actor, from the sum of the snapshots in ``times``."""
+def summed_graph(graph: sparse.csr_array, n: int) -> sparse.csr_array:
+    """The (n, n) sum of the snapshots."""
     stack = _unfold(graph, n)
-    parts = [stack[t * n : (t + 1) * n] for t in range(times.start, times.stop)]
-    while len(parts) > 1:
-        parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
-    return _embed(_normalised(parts[0]), dim, rng)
+    adder = sparse.hstack([sparse.eye_array(n, dtype=np.float32)] * (stack.shape[0] // n), "csr")
+    return sparse.csr_array(adder @ stack)
 
 
 def unit(points: Array) -> Array:
@@ -54,28 +51,34 @@ def unit(points: Array) -> Array:
     return points / np.maximum(np.linalg.norm(points, axis=-1, keepdims=True), 1e-30)
 
 
-def spherical_kmeans(points: Array, k: int, rng: np.random.Generator) -> Array:
+def _centres(points: Array, k: int, rng: np.random.Generator) -> Array:
+    centres = np.empty((k, points.shape[1]), dtype=points.dtype)
+    gap = np.ones(len(points))
+    for g in range(k):  # greedy k-means++: of a few draws, keep the one that covers most
+        ladder = np.cumsum(gap + 1e-12)
+        options = points[np.searchsorted(ladder, rng.random(4) * ladder[-1])]
+        gaps = np.minimum(gap, np.maximum(1 - options @ points.T, 0))
+        best = gaps.sum(axis=1).argmin()
+        centres[g], gap = options[best], gaps[best]
+    indicators, labels = np.eye(k, dtype=points.dtype), np.full(len(points), -1)
+    for _ in range(10):
+        before, labels = labels, (points @ centres.T).argmax(axis=1)
+        if (labels == before).all():
+            break
+        centres = unit(indicators[labels].T @ points + 1e-6 * centres)
+    return centres
+
+
+def spherical_kmeans(points: Array, k: int, rng: np.random.Generator, tries: int = 1) -> Array:
     """(m, k) indicators of each row's cluster; even weights for a row of zeros."""
     points = unit(points)
     placed = points.any(axis=1)
+    weights = np.full((len(points), k), 1 / k, dtype=np.float32)
     sample = points[placed]
     if len(sample) > _KMEANS_POINTS:
         sample = sample[rng.choice(len(sample), _KMEANS_POINTS, replace=False)]
-    indicators = np.eye(k, dtype=np.float32)
-    if not len(sample):
-        return np.full((len(points), k), 1 / k, dtype=np.float32)
-
-    centres = np.empty((k, points.shape[1]), dtype=points.dtype)
-    gap = np.ones(len(sample))
-    for g in range(k):  # greedy k-means++: of a few draws, keep the one that covers most
-        ladder = np.cumsum(gap + 1e-12)
-        options = sample[np.searchsorted(ladder, rng.random(4) * ladder[-1])]
-        gaps = np.minimum(gap, np.maximum(1 - options @ sample.T, 0))
-        best = gaps.sum(axis=1).argmin()
-        centres[g], gap = options[best], gaps[best]
-    for _ in range(8):
-        members = indicators[(sample @ centres.T).argmax(axis=1)]
-        centres = unit(members.T @ sample + 1e-6 * centres)
-    weights = indicators[(points @ centres.T).argmax(axis=1)]
-    weights[~placed] = 1 / k
+    if len(sample):
+        found = (_centres(sample, k, rng) for _ in range(tries))
+        centres = max(found, key=lambda c: (c @ sample.T).max(axis=0).sum())
+        weights[placed] = np.eye(k)[(points[placed] @ centres.T).argmax(axis=1)]
     return weights

@@ -95,16 +95,18 @@ class Factors:
         shape = priors.precision_shape + n_times * dim / 2 + 1
         return replace(self, precision=Gamma(shape, rate + 0.5 * self.residuals()))
 
-    def update_priors(self, given: Container[str]) -> "Factors":
-        """Empirical Bayes for the two scales, unless the user gave them."""
+    def update_priors(self, free: Container[str]) -> "Factors":
+        """Empirical Bayes for the scales of the priors named in ``free``."""
+        if not free:
+            return self
         tau, r = self.precision.mean, self.propensity.mean
         best = {
             "propensity_scale": float(tau @ r) / len(r),
             "precision_scale": min(float(tau.mean()), len(r) / float(r @ r) / LEAST_SPREAD**2)
             / self.priors.precision_shape,
         }
-        free = {name: value for name, value in best.items() if name not in given}
-        return replace(self, priors=replace(self.priors, **free))
+        fitted = {name: value for name, value in best.items() if name in free}
+        return replace(self, priors=replace(self.priors, **fitted))
 
     def update_scale(self, free: Container[str] = ()) -> "Factors":
         """The best k for s → k s, X → X / √k, r → r / √k, τ → k τ, which leaves every η alone.

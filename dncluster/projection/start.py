@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
@@ -12,8 +13,8 @@ from .factors import Actors, Factors
 from .families import Directions, Dirichlet, Gamma, Positive
 from .priors import Priors
 
-_RIDGE = 0.5
-_SPREAD = 0.12
+_RIDGE = 0.003
+_SPREAD = 0.08
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Blocks:
 
     ties: Array
     dyads: Array
+
+    @cached_property
+    def ridge(self) -> Array:
+        """(G, 1): the price of a centre's squared length, as the bound charges for long ones."""
+        return 0.5 + _RIDGE * self.ties.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Counter:
 def _fit(blocks: Blocks, intercept: float, centres: Array) -> float:
     eta = intercept + centres @ centres.T
     fit = np.vdot(blocks.ties, eta) - np.vdot(blocks.dyads, np.logaddexp(0, eta))
-    return float(fit - _RIDGE * np.vdot(centres, centres))
+    return float(fit - np.vdot(blocks.ridge * centres, centres))
 
 
 def _polish(blocks: Blocks, intercept: float, centres: Array) -> Layout:
@@ -78,8 +84,8 @@ def _polish(blocks: Blocks, intercept: float, centres: Array) -> Layout:
         information[0, 1:] = information[1:, 0] = 2 * weighted.sum(axis=1).ravel()
         information[0, 0] = weight.sum()
         information[diagonal, diagonal] *= 1 + damping
-        information[diagonal, diagonal] += 2 * _RIDGE
-        slope = np.append(excess.sum(), 2 * (excess @ centres - _RIDGE * centres))
+        information[diagonal, diagonal] += np.append(1e-9, np.repeat(2 * blocks.ridge, dim))
+        slope = np.append(excess.sum(), 2 * (excess @ centres - blocks.ridge * centres))
         step = np.linalg.solve(information, slope)
         tried = intercept + float(step[0]), centres + step[1:].reshape(size, dim)
         gain = _fit(blocks, *tried) - best
