@@ -1,11 +1,5 @@
 """What a fit gives back: frames, predictions, checks, plots and files."""
 
-from typing import Any
+from .fit import Fit, load
 
-
-def __getattr__(name: str) -> Any:
-    if name in ("Fit", "load"):
-        from . import fit
-
-        return getattr(fit, name)
-    raise AttributeError(name)
+__all__ = ["Fit", "load"]

@@ -11,6 +11,7 @@ import pandas as pd
 from ..core import memory
 from ..core.protocol import Model, Posterior, State
 from ..edges import Network
+from ..models import Spec
 from ..posterior import diagnostics, states
 from . import checking, criteria, export, frames, labels, prediction, storage
 from . import pairs as asked
@@ -30,7 +31,7 @@ class Fit(Estimates):
     """
 
     def __init__(
-        self, network: Network, spec: Any, posterior: Posterior, notes: dict[str, Any]
+        self, network: Network, spec: Spec, posterior: Posterior, notes: dict[str, Any]
     ) -> None:
         self._network, self._spec, self._posterior, self._notes = network, spec, posterior, notes
         self._state = posterior.mean
@@ -58,7 +59,7 @@ class Fit(Estimates):
         return self._network
 
     @property
-    def model(self) -> Any:
+    def model(self) -> Spec:
         """The ``Projection`` or ``Distance`` that was fitted."""
         return self._spec
 

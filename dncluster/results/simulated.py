@@ -9,6 +9,8 @@ import pandas as pd
 
 from ..core.dyads import Dyads
 from ..core.protocol import Array, Model, State
+from ..edges import Network
+from ..models import Spec
 from . import frames, prediction
 from . import pairs as asked
 from .arguments import whole
@@ -23,12 +25,12 @@ class Simulation:
     the same order.
     """
 
-    def __init__(self, spec: Any, state: State, keys: Keys, dyads: Dyads) -> None:
+    def __init__(self, spec: Spec, state: State, keys: Keys, dyads: Dyads) -> None:
         self._spec, self._state, self._keys, self._dyads = spec, state, keys, dyads
 
     @classmethod
     def _draw(
-        cls, spec: Any, model: Model, state: State, keys: Keys, rng: np.random.Generator
+        cls, spec: Spec, model: Model, state: State, keys: Keys, rng: np.random.Generator
     ) -> "Simulation":
         parts = []
         for t, present in enumerate(keys.present):
@@ -55,10 +57,8 @@ class Simulation:
         )
 
     @cached_property
-    def network(self) -> Any:
+    def network(self) -> Network:
         """The network, ready to fit. Unlike a table, it knows its direction and who is present."""
-        from ..edges import Network
-
         return Network._from_parts(self._dyads, self._keys.actors, self._keys.times, [])
 
     @cached_frame
