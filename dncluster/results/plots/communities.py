@@ -29,7 +29,7 @@ def flows(ax: Any, fit: "Fit") -> None:
     widths = sizes.max(axis=0)
     lanes = np.empty(count)
     lanes[order] = np.cumsum(widths[order] + gap) - widths[order] / 2
-    tops, half = lanes - sizes / 2, min(0.1, 0.03 * len(z))
+    tops, half = lanes - sizes / 2, min(0.13, 0.025 * len(z))
     along = np.linspace(0, 1, 24)
     ease = along**2 * (3 - 2 * along)
     ribbons, shades = [], []
@@ -54,7 +54,7 @@ def flows(ax: Any, fit: "Fit") -> None:
         for k, g in zip(*np.nonzero(sizes >= 0.025 * (widths + gap).sum()), strict=True):
             ink = style.readable_on(colours[g])
             turned = 90 * (sizes[k, g] > 999)
-            look = {"ha": "center", "va": "center", "fontsize": 7, "rotation": turned}
+            look = {"ha": "center", "va": "center", "fontsize": 8, "rotation": turned}
             ax.text(k, lanes[g], sizes[k, g], color=ink, **look)
     style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
     ax.spines[:].set_visible(False)
@@ -82,7 +82,9 @@ def timeline(ax: Any, fit: "Fit", chosen: Array) -> None:
     ax.imshow(image[:, order].transpose(1, 0, 2), aspect="auto", interpolation="nearest")
     if len(order) <= MOST_NAMES:
         ax.hlines(np.arange(len(order) - 1) + 0.5, -0.5, len(z) - 0.5, color="white", lw=0.8)
-    _actor_axis(ax.yaxis, fit, chosen[order], len(chosen))
+    if len(z) <= MOST_NAMES:
+        ax.vlines(np.arange(len(z) - 1) + 0.5, -0.5, len(order) - 0.5, color="white", lw=0.8)
+    _actor_axis(ax.yaxis, fit, chosen[order], usual[order], len(chosen))
     style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
     ax.set_xlabel("t (paler is less sure" + (")" if present.all() else "; white is absent)"))
     style.legend(ax, fit.n_communities)
@@ -119,11 +121,7 @@ def co_membership(ax: Any, fit: "Fit", t: int, chosen: Array) -> None:
     ax.figure.colorbar(image, ax=ax, label="probability of the same community", shrink=0.7)
     _strips(ax, z[shown], fit.n_communities)
     for axis in (ax.xaxis, ax.yaxis):
-        _actor_axis(axis, fit, shown, len(who))
-        if len(shown) > MOST_NAMES:
-            groups = np.unique(z[shown])
-            axis.set_ticks([np.flatnonzero(z[shown] == g).mean() for g in groups], map(str, groups))
-            axis.set_label_text(f"{axis.get_label_text()}, by community")
+        _actor_axis(axis, fit, shown, z[shown], len(who))
     ax.set_title(f"t = {time}", **style.plain())
 
 
@@ -143,13 +141,15 @@ def _thinned(order: Array) -> Array:
     return order[:: -(-len(order) // MOST_ROWS)]
 
 
-def _actor_axis(axis: Any, fit: "Fit", shown: Array, total: int) -> None:
+def _actor_axis(axis: Any, fit: "Fit", shown: Array, groups: Array, total: int) -> None:
+    """Name the actors if there is room, and else the runs of them that share a group."""
     if len(shown) <= MOST_NAMES:
         names = [style.shorten(name) for name in frames.names(fit._keys.actors[shown])]
         upright = axis.axis_name == "x" and max(map(len, names)) * len(names) > 50
         size = min(8, 330 / len(shown))
         axis.set_ticks(range(len(shown)), names, rotation=90 * upright, **style.plain(size))
     else:
-        axis.set_ticks([])
+        used = np.unique(groups)
+        axis.set_ticks([np.flatnonzero(groups == g).mean() for g in used], used.astype(str))
         sample = f"{len(shown):,} of " if len(shown) < total else ""
-        axis.set_label_text(f"{sample}{total:,} actors")
+        axis.set_label_text(f"{sample}{total:,} actors, by community")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist
 
 from ...core.protocol import Array
 from .. import frames
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 20_000
 """Past so many points a fixed sample is drawn: more would only hide each other."""
+NAMED_AROUND = 1000
+"""Names keep clear of up to so many points."""
 CONTOUR = np.sqrt(-2 * np.log(0.05))
 """The radius that holds 95% of a standard normal in the plane."""
 
@@ -27,77 +29,61 @@ class View:
     points: Array
     centres: Array
     shapes: Array | None
-    """(G, 2, 2) covariances for the contours."""
-    origin: Array | None
-    """Where the communities' directions start, if they are directions."""
+    """(G, 2, 2) covariances for the contours; None if the communities are directions."""
     labels: tuple[str, str]
 
 
 def view(fit: "Fit") -> View:
+    """An orthogonal projection, so that lengths never grow and contours stay exact."""
     state, present = fit._state, fit._keys.present
-    points, centres, shapes = state["positions"], state["centres"], state.get("shapes")
-    angular, dim = not fit._model.translates, fit.dim
+    points, labels = state["positions"][present], state["labels"][present]
+    centres, angular = state["centres"].copy(), not fit._model.translates
+    used = np.unique(labels)
     if angular:
-        centres = centres * np.linalg.norm(points[present], axis=1).mean()
-        centres = centres / np.linalg.norm(state["centres"], axis=1, keepdims=True).clip(1e-12)
-    if dim > 3 and len(centres) > 3:
-        return _unfolded(points, centres, state["labels"], present, angular)
-    if dim <= 2:
-        basis, names = np.eye(dim, 2), ("x1", "x2" if dim == 2 else "")
+        # Each arrow reaches a little past its community's members.
+        for g in used:
+            length = np.quantile(np.linalg.norm(points[labels == g], axis=1), 0.99)
+            centres[g] *= 1.15 * length / np.linalg.norm(centres[g])
+    if fit.dim <= 2:
+        basis, names = np.eye(fit.dim, 2), ("x1", "x2" if fit.dim == 2 else "")
     else:
-        basis, names = _best_plane(points[present], centres[state["labels"][present]])
-    shapes = None if shapes is None else basis.T @ shapes @ basis
-    return View(points @ basis, centres @ basis, shapes, np.zeros(2) if angular else None, names)
+        # The plane that holds most of the spread between communities; that inside breaks ties.
+        total = np.cov(points.T)
+        basis = np.linalg.eigh(np.cov(centres[labels].T) + 0.01 * total)[1][:, :-3:-1]
+        basis = basis * np.sign(basis[np.abs(basis).argmax(axis=0), [0, 1]])
+        if fit.dim > 3 and len(used) > 3:
+            basis = _pull_apart(basis, centres[used], angular)
+        shares = np.diag(basis.T @ total @ basis) / np.trace(total)
+        first, second = (f"{share:.0%} of the variance in {fit.dim} dimensions" for share in shares)
+        names = (f"axis 1 ({first})", f"axis 2 ({second})")
+    shapes = None if angular else basis.T @ state["shapes"] @ basis
+    return View(state["positions"] @ basis, centres @ basis, shapes, names)
 
 
-def _best_plane(points: Array, homes: Array) -> tuple[Array, tuple[str, str]]:
-    """The plane that best separates the communities; the spread inside them breaks ties."""
-    total = np.cov(points.T)
-    basis = np.linalg.eigh(np.cov(homes.T) + 0.01 * total)[1][:, :-3:-1]
-    basis = basis * np.sign(basis[np.abs(basis).argmax(axis=0), [0, 1]])
-    first, second = np.diag(basis.T @ total @ basis) / np.trace(total)
-    return basis, (f"axis 1 ({first:.0%} of variance)", f"axis 2 ({second:.0%} of variance)")
+def _pull_apart(basis: Array, centres: Array, angular: bool) -> Array:
+    """Turn the plane until no two communities that are far apart fall on one another.
 
-
-def _unfolded(points: Array, centres: Array, labels: Array, present: Array, angular: bool) -> View:
-    """A map for many communities in many dimensions, where any flat view piles some of them up.
-
-    The centres are laid out by Sammon's mapping. Each actor stands at a mean of their places,
-    weighted by the inverse square of its distance to each.
+    With many communities nearly at right angles, the principal plane shows three or four and
+    piles up the rest. This minimises the sum of squared ratios of true to shown distance.
     """
-    dim = centres.shape[1]
-    if angular:
-        points, centres = (
-            x / np.linalg.norm(x, axis=-1, keepdims=True).clip(1e-12) for x in (points, centres)
-        )
-    places = _sammon(centres)
-    mapped = np.empty((*present.shape, 2))
-    for t, snapshot in enumerate(points):
-        weights = 1 / (cdist(snapshot, centres, "sqeuclidean") + 1e-12 * centres.var())
-        mapped[t] = weights @ places / weights.sum(axis=1, keepdims=True)
-    groups = [mapped[present & (labels == g)] for g in range(len(centres))]
-    middles = [x.mean(axis=0) if len(x) else place for x, place in zip(groups, places, strict=True)]
-    shapes = [np.cov(x.T) if len(x) > 2 else np.zeros((2, 2)) for x in groups]
-    caption = f"map of {dim} dimensions: near is near, far is not to scale"
-    return View(mapped, np.array(middles), np.array(shapes), None, (caption, ""))
 
+    def lengths(x: Array) -> Array:
+        if not angular:
+            return pdist(x)
+        radii = np.linalg.norm(x, axis=1)
+        return np.r_[pdist(x / radii[:, None]), radii]
 
-def _sammon(centres: Array) -> Array:
-    target = cdist(centres, centres)
-    target = (target / target.max()).clip(1e-3)
-    apart = 1 - np.eye(len(centres))
+    def plane(flat: Array) -> Array:
+        left, _, right = np.linalg.svd(flat.reshape(-1, 2), full_matrices=False)
+        return left @ right
 
-    def stress(flat: Array) -> tuple[float, Array]:
-        places = flat.reshape(-1, 2)
-        distances = cdist(places, places) + 1e-12
-        errors = (distances - target) * apart
-        pull = errors / (target * distances)
-        gradient = 4 * (pull.sum(axis=1, keepdims=True) * places - pull @ places)
-        return float((errors**2 / target).sum()), gradient.ravel()
+    def crowding(flat: Array) -> float:
+        return np.log(((true / (lengths(centres @ plane(flat)) + 1e-9)) ** 2).sum())
 
-    starts = np.random.default_rng(0).normal(0, 0.3, (5, 2 * len(centres)))
-    runs = [minimize(stress, start, jac=True, method="L-BFGS-B") for start in starts]
-    return min(runs, key=lambda run: run.fun).x.reshape(-1, 2)
+    true = lengths(centres)
+    starts = basis.ravel() + np.random.default_rng(0).normal(0, 0.3, (4, basis.size))
+    runs = [minimize(crowding, x, method="L-BFGS-B", options={"maxiter": 40}) for x in starts]
+    return plane(min(runs, key=lambda run: run.fun).x)
 
 
 def draw(ax: Any, fit: "Fit", plane: View, t: int | None, names: bool) -> None:
@@ -122,28 +108,28 @@ def draw(ax: Any, fit: "Fit", plane: View, t: int | None, names: bool) -> None:
         if (labels[present] == g).any():
             _community(ax, plane, g, colour, numbered=not names)
     ax.update_datalim([plane.points[present].min(axis=0), plane.points[present].max(axis=0)])
-    ax.margins(0.1)
+    ax.margins(0.1 if names else 0.06)
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")
     ax.locator_params(nbins=5)
     style.unframe(ax)
     if not plane.labels[1]:
         ax.set_yticks([])
-        if fit.dim > 1:
-            ax.set_xticks([])
     if names:
         last = dict(zip(who.tolist(), when.tolist(), strict=True))
         text = frames.names(fit._keys.actors)
-        _name(ax, [(style.shorten(text[i]), plane.points[k, i]) for i, k in last.items()])
+        named = [(style.shorten(text[i]), plane.points[k, i]) for i, k in last.items()]
+        _name(ax, named, plane.points[when, who][:NAMED_AROUND])
 
 
 def _community(ax: Any, plane: View, g: int, colour: Array, numbered: bool) -> None:
     centre = plane.centres[g]
-    if plane.origin is not None:
-        arrow = {"arrowstyle": "-|>", "color": colour, "lw": 1.4, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", centre, plane.origin, arrowprops=arrow, zorder=2)
-        ax.update_datalim([plane.origin, centre])
-    if plane.shapes is not None:
+    if plane.shapes is None:
+        arrow = {"arrowstyle": "-|>", "color": colour, "lw": 1, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", centre, (0, 0), arrowprops=arrow, zorder=2)
+        centre = 1.08 * centre
+        ax.update_datalim([(0, 0), centre])
+    else:
         variances, axes = np.linalg.eigh(plane.shapes[g])
         turn = np.linspace(0, 2 * np.pi, 73)
         ring = CONTOUR * (np.c_[np.cos(turn), np.sin(turn)] * variances.clip(0) ** 0.5) @ axes.T
@@ -154,14 +140,16 @@ def _community(ax: Any, plane: View, g: int, colour: Array, numbered: bool) -> N
         ax.text(*centre, str(g), fontsize=9, zorder=5, **look)
 
 
-def _name(ax: Any, named: list[tuple[str, Array]]) -> None:
-    """Put each name in the nearest spot that no other name or named point has taken."""
+def _name(ax: Any, named: list[tuple[str, Array]], points: Array) -> None:
+    """Put each name in the nearest spot that no other name or point has taken."""
     size = 7.5
     ax.apply_aspect()
-    spots = ax.transData.transform(np.reshape([xy for _, xy in named], (-1, 2)))
-    spots = spots * 72 / ax.figure.dpi
+    spots, others = (
+        ax.transData.transform(np.reshape(places, (-1, 2))) * 72 / ax.figure.dpi
+        for places in ([xy for _, xy in named], points)
+    )
     frame = ax.bbox.get_points() * 72 / ax.figure.dpi
-    taken = np.c_[spots, np.full(spots.shape, 3.0)]  # The centre and half-sizes of each box.
+    taken = np.c_[others, np.full(others.shape, 3.0)]  # The centre and half-sizes of each box.
     turn = np.radians([0, 180, 90, 270, 35, 145, 215, 325, 65, 115, 245, 295])
     ways, gaps = np.tile(np.c_[np.cos(turn), np.sin(turn)], (6, 1)), np.repeat(np.arange(6), 12)
     for (text, xy), spot in zip(named, spots, strict=True):
