@@ -7,6 +7,7 @@ from scipy import special
 
 from ..core._labels import sample_paths
 from ..core._labels import viterbi as most_probable_paths
+from ..core._variates import draw_von_mises_fisher
 from ..core.protocol import INTERVAL, Posterior, Start, State
 from .factors import Actors, Factors
 from .families import Directions, Dirichlet, Gamma, Positive
@@ -159,7 +160,7 @@ def sample(factors: State, rng: np.random.Generator) -> State:
             factors["log_emissions"], factors["initial"], factors["transitions"], rng
         ),
         "positions": factors["means"] + noise,
-        "centres": Directions(factors["directions"]).sample(rng),
+        "centres": np.vstack([draw_von_mises_fisher(rng, u, 1) for u in factors["directions"]]),
         **_chain(shares / shares.sum(axis=1, keepdims=True)),
         "intercept": np.array(rng.normal(factors["intercept"][0], factors["intercept"][1] ** 0.5)),
         "precision": rng.gamma(factors["precision"][0]) / factors["precision"][1],

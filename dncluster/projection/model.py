@@ -97,8 +97,7 @@ class ProjectionModel:
         tick: Tick,
     ) -> Start:
         finder = search.Search(self._counter, self.given, self._likelihood, threads, tick)
-        best = finder.best(n_communities, dim, starts, seed)
-        return approximation.to_start(best.q, -2 * best.bound)
+        return approximation.to_start(*finder.best(n_communities, dim, starts, seed))
 
     def approximate(
         self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick

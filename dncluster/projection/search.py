@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import entr
 
+from ..core.dyads import Dyads
 from ..core.partition import KINDS, Partitioner
 from ..core.protocol import Array, Tick
 from ._vb import MAX_DIM
 from .ascent import SCALES, Ascent, Likelihood
+from .factors import Factors
 from .persistence import excess_persistence
 from .start import Counter, block_rank, first_factors, layout
 
@@ -17,6 +19,8 @@ _ROUNDS = (4, 8, 14, 24)
 """After so many iterations, climbs that cannot catch up with the leader are dropped."""
 _MOST_ITERATIONS = 80
 _TOL = 1e-5
+_PRICE = 60.0
+"""What a community must add to the bound to be chosen; at most 1% of all that is explained."""
 
 
 def largest_dim(n_communities: int, n_actors: int) -> int:
@@ -24,12 +28,42 @@ def largest_dim(n_communities: int, n_actors: int) -> int:
     return min(max(n_communities, 2), MAX_DIM, n_actors - 1)
 
 
+def _coin_log_likelihood(dyads: Dyads) -> float:
+    """Of one probability for every dyad."""
+    density = dyads.n_ties / dyads.n_observed
+    return -dyads.n_observed * float(entr(density) + entr(1 - density))
+
+
 def _same(first: Array, second: Array) -> bool:
     """Whether two sets of label weights all but agree, whatever their numbering."""
     size = first.shape[2]
     table = np.bincount((first.argmax(axis=2) * size + second.argmax(axis=2)).ravel(), None, size**2)
     table = table.reshape(size, size)
-    return min(table.max(axis=0).sum(), table.max(axis=1).sum()) > 0.99 * table.sum()
+    return min(table.max(axis=0).sum(), table.max(axis=1).sum()) > 0.97 * table.sum()
+
+
+@dataclass(frozen=True)
+class _Entry:
+    climb: Ascent
+    handicap: float = 0.0
+
+    @property
+    def merit(self) -> float:
+        return self.climb.bound - self.handicap
+
+    @property
+    def hope(self) -> float:
+        """A generous guess at where the merit will end."""
+        trace = self.climb.trace
+        return self.merit + 1.5 * (trace[-1] - trace[len(trace) // 2])
+
+    @property
+    def weights(self) -> Array:
+        return self.climb.q.actors.weights
+
+    @property
+    def dim(self) -> int:
+        return self.climb.q.actors.means.shape[2]
 
 
 @dataclass(frozen=True)
@@ -42,23 +76,43 @@ class Search:
 
     def best(
         self, n_communities: int, dim: int | None, starts: int | None, seed: np.random.SeedSequence
-    ) -> Ascent:
+    ) -> tuple[Factors, float]:
+        """The winning factors and their score, which is lower for a better number of communities."""
         dyads = self.counter.dyads
         found = Partitioner(dyads, seed).candidates(
             n_communities, starts or len(KINDS), self.threads
         )
-        most = dim or largest_dim(n_communities, dyads.n_actors)
+        best = self._best_labels(found, dim or largest_dim(n_communities, dyads.n_actors))
+        if dim is None:
+            best = self._best_dim(best)
+        self._advance(best.climb, _MOST_ITERATIONS)
+        # On real networks the bound keeps creeping up as groups are cut ever finer.
+        explained = best.merit - _coin_log_likelihood(dyads)
+        price = max(min(_PRICE, explained / 100), 1 + 5 * _TOL * abs(best.merit))
+        return best.climb.q, -2 * (best.merit - n_communities * price)
+
+    def _best_labels(self, found: list[Array], dim: int) -> _Entry:
         kept = [k for k, w in enumerate(found) if not any(_same(w, v) for v in found[:k])]
-        climbs = [self._climb(found[k], most) for k in kept]
-        allowance = self._allowance(climbs[0]) if len(climbs) > 1 else 0.0
-        planted = [KINDS[k % len(KINDS)] == "planted" for k in kept]
-        best = self._race(climbs, [allowance * is_planted for is_planted in planted])
-        if dim is None and most > 2:
-            weights = best.q.actors.weights
-            rank = block_rank(self.counter.blocks(weights), most)
-            if rank < most:
-                best = self._race([best, self._climb(weights, rank)], [0.0, 0.0])
-        return self._advance(best, _MOST_ITERATIONS)
+        climbs = [self._climb(found[k], dim) for k in kept]
+        allowance = self._allowance(climbs[0].q) if len(climbs) > 1 else 0.0
+        handicaps = [allowance * (KINDS[k % len(KINDS)] != "planted") for k in kept]
+        return self._race(list(map(_Entry, climbs, handicaps)))
+
+    def _best_dim(self, widest: _Entry) -> _Entry:
+        """Try the rank of the communities' densities, then fewer dimensions while that pays."""
+        if widest.dim <= 2:
+            return widest
+        rank = block_rank(self.counter.blocks(widest.weights), widest.dim)
+        tried = {rank, (rank + widest.dim) // 2 if widest.dim - rank > 3 else rank} - {widest.dim}
+
+        def narrower(dim: int) -> _Entry:
+            return _Entry(self._climb(widest.weights, dim), widest.handicap)
+
+        best = self._race([widest, *map(narrower, sorted(tried))])
+        while best.dim > 2 and best.dim - 1 not in tried:
+            tried.add(best.dim - 1)
+            best = self._race([best, narrower(best.dim - 1)])
+        return best
 
     def _climb(self, weights: Array, dim: int) -> Ascent:
         plan = layout(self.counter.blocks(weights), dim)
@@ -70,29 +124,32 @@ class Search:
     def _advance(self, climb: Ascent, iterations: int) -> Ascent:
         return climb.run(iterations - len(climb.trace), _TOL, self.tick)
 
-    def _allowance(self, climb: Ascent) -> float:
+    def _allowance(self, planted: Factors) -> float:
         """How much more of the bound another start must reach to displace a planted one.
 
         The model takes snapshots for independent. Where the same pairs keep their ties, it counts
         their evidence several times, and gains by cutting a large group along those pairs. Labels
         fitted to such noise gain about the excess dispersion times their own description length.
-        Data from the model itself have no excess, and the bound alone decides.
+        Data from the model itself have no excess, and the bound alone decides. So it does if the
+        planted start falls well short of the communities asked for.
         """
-        shares = climb.q.actors.weights.mean(axis=(0, 1))
-        length = self.counter.dyads.n_actors * float(entr(shares).sum())
-        return min(excess_persistence(self.counter.dyads, climb.q), 1.0) * length
+        dyads, weights = self.counter.dyads, planted.actors.weights
+        if len(np.unique(weights.argmax(axis=2))) < 0.8 * weights.shape[2]:
+            return 0.0
+        length = dyads.n_actors * float(entr(weights.mean(axis=(0, 1))).sum())
+        return min(excess_persistence(dyads, planted), 1.0) * length
 
-    def _race(self, climbs: list[Ascent], leads: list[float]) -> Ascent:
-        field = list(zip(climbs, leads, strict=True))
+    def _race(self, field: list[_Entry]) -> _Entry:
         for iterations in _ROUNDS:
             if len(field) == 1:
                 break
-            for climb, _ in field:
-                self._advance(climb, iterations)
-            top = max(climb.bound + lead for climb, lead in field)
-            field = [
-                (climb, lead)
-                for climb, lead in field
-                if climb.bound + lead + 2 * (climb.bound - climb.trace[len(climb.trace) // 2]) >= top
+            for entry in field:
+                self._advance(entry.climb, iterations)
+            leader = max(field, key=lambda entry: entry.merit)
+            field = [leader] + [
+                entry
+                for entry in field
+                if entry.hope > leader.merit
+                and not (entry.dim == leader.dim and _same(entry.weights, leader.weights))
             ]
-        return max(field, key=lambda entry: entry[0].bound + entry[1])[0]
+        return field[0]

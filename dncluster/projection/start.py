@@ -1,7 +1,7 @@
 """From label weights to a first approximation, by fitting the communities' tie densities."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,6 @@ from .factors import Actors, Factors
 from .families import Directions, Dirichlet, Gamma, Positive
 from .priors import Priors
 
-_RIDGE = 0.003
 _SPREAD = 0.08
 
 
@@ -23,11 +22,12 @@ class Blocks:
 
     ties: Array
     dyads: Array
+    shrinkage: float = 0.003
 
     @cached_property
     def ridge(self) -> Array:
         """(G, 1): the price of a centre's squared length, as the bound charges for long ones."""
-        return 0.5 + _RIDGE * self.ties.sum(axis=1, keepdims=True)
+        return 0.5 + self.shrinkage * self.ties.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,7 @@ def layout(blocks: Blocks, dim: int) -> Layout:
 def block_rank(blocks: Blocks, most: int) -> int:
     """The dimension, from 2 up, past which the densities are fitted no better by BIC."""
     size, price = len(blocks.ties), 0.5 * np.log(blocks.ties.sum())
+    blocks = replace(blocks, shrinkage=0.0)
     best = layout(blocks, 2).fit
     for dim in range(3, most + 1):
         fit = layout(blocks, dim).fit
