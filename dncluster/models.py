@@ -38,18 +38,22 @@ def resolve(model: object) -> Spec:
     )
 
 
+def name(spec: Spec) -> str:
+    return type(spec).__name__.lower()
+
+
 def describe(spec: Any) -> dict[str, Any]:
     """The spec's ``name`` and its options."""
-    return {"name": type(spec).__name__.lower(), **asdict(spec)}
+    return {"name": name(spec), **asdict(spec)}
 
 
 def rebuild(description: Mapping[str, Any]) -> Spec:
     """The inverse of ``describe``."""
     options = dict(description)
-    name = options.pop("name", None)
-    if name not in _NAMES:
-        raise InputError(f"There is no model named {name!r}; the models are {', '.join(_NAMES)}.")
+    kind = options.pop("name", None)
+    if kind not in _NAMES:
+        raise InputError(f"There is no model named {kind!r}; the models are {', '.join(_NAMES)}.")
     try:
-        return _kind(name)(**options)
+        return _kind(kind)(**options)
     except TypeError as error:
-        raise InputError(f"The {name} model does not take the options {options}.") from error
+        raise InputError(f"The {kind} model does not take the options {options}.") from error

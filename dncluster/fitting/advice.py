@@ -49,6 +49,19 @@ def on_search(rows: Sequence[dict[str, Any]], chosen: int) -> list[Warning]:
     return found
 
 
+def on_edge(name: str, best: int, tried: Sequence[int]) -> list[Warning]:
+    """A warning if the best value is an end of its range, and there are values beyond it."""
+    low, high = min(tried), max(tried)
+    if low == high or low < best < high or best == 1:
+        return []
+    end, side = ("largest", "above") if best == high else ("smallest", "below")
+    text = (
+        f"The best {name}, {best}, is the {end} that was fitted, so a better one may lie {side} "
+        f'it. Widen the range, or use dn.fit with {name}="auto".'
+    )
+    return [SelectionWarning(text)]
+
+
 def _vb(posterior: Posterior, method: VB) -> str:
     stopped = f"Variational Bayes had not converged after {posterior.trace['elbo'].size} iterations"
     if method.tol == 0:

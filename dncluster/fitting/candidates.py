@@ -1,0 +1,131 @@
+"""Fit all the candidates of one model, and find the best of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import isfinite, nan
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.protocol import Start
+from ..results import Fit
+from ..workers import Crew
+from . import advice
+from .job import Job, Means
+from .search import error_text
+
+CRITERIA = {"evidence": "score", "bic": "bic"}
+"""The column behind each criterion."""
+
+
+@dataclass(eq=False)
+class Candidate:
+    """One row of the table. It ends with a fit or with an error."""
+
+    label: str
+    n_communities: int
+    dim: int | None
+    start: Start | None = None
+    fit: Fit | None = None
+    error: Exception | None = None
+    score: float = nan
+    bic: float = nan
+    dic: float = nan
+
+    def __str__(self) -> str:
+        return f"{self.label}, n_communities={self.n_communities}"
+
+    def row(self, best: bool) -> dict[str, Any]:
+        fit = self.fit
+        return {
+            "model": self.label,
+            "n_communities": self.n_communities,
+            "dim": self.dim,
+            "score": self.score,
+            "bic": self.bic,
+            "dic": self.dic,
+            "converged": bool(fit and fit.converged),
+            "n_empty": fit and advice.count_empty(fit._posterior, fit.network._dyads.present),
+            "best": best,
+            "error": error_text(self.error) if self.error else None,
+        }
+
+
+@dataclass
+class Contest:
+    """One model's candidates: every number of communities at every dimension."""
+
+    label: str
+    job: Job
+    counts: Sequence[int]
+    dims: Sequence[int | None]
+    criterion: str
+    candidates: list[Candidate] = field(default_factory=list)
+
+    def run(self, means: Means) -> None:
+        with self.job.crew(means) as crew:
+            self.candidates = self._explore(crew, self.dims)
+            started = [one for one in self.candidates if one.start]
+            if self.criterion == "bic" and self.dims == [None] and started:
+                # BIC cannot compare dimensions, so all candidates take the one of best evidence.
+                dim = min(started, key=lambda one: one.score).dim
+                self.candidates = self._explore(crew, [dim])
+            self._finish(crew)
+
+    def winner(self) -> Candidate | None:
+        """The best by the criterion, at the dimension of best evidence."""
+        fitted = [one for one in self.candidates if one.fit]
+        best = min(fitted, key=lambda one: one.score, default=None)
+        if best is None or self.criterion == "evidence":
+            return best
+        return min((one for one in fitted if one.dim == best.dim), key=lambda one: one.bic)
+
+    def _explore(self, crew: Crew, dims: Sequence[int | None]) -> list[Candidate]:
+        job = self.job
+        candidates = [Candidate(self.label, count, dim) for count in self.counts for dim in dims]
+        for one in candidates:
+            try:
+                job.check((one.n_communities, one.dim))
+            except InputError as error:
+                one.error = error
+        live = self._line_up(crew, candidates, "Starting")
+        outcomes = crew.attempt(job.plan.explore, [(one.n_communities, one.dim) for one in live])
+        for one, outcome in zip(live, outcomes, strict=True):
+            if isinstance(outcome, Exception):
+                one.error = outcome
+            else:
+                one.start, one.score = outcome, float(outcome.score)
+                one.dim = outcome.state["centres"].shape[1]
+        return candidates
+
+    def _finish(self, crew: Crew) -> None:
+        job, live = self.job, self._line_up(crew, self.candidates, "Fitting")
+        outcomes = crew.attempt(job.plan.finish, [one.start for one in live if one.start])
+        crew.progress.stage(f"Scoring {self.label} candidates", len(live), "fits")
+        for one, outcome in zip(live, outcomes, strict=True):
+            one.start = None
+            if isinstance(outcome, Exception):
+                one.error = outcome
+            else:
+                _score(one, Fit(job.network, job.spec, outcome, job.plan.notes()), job)
+            crew.tick(1)
+
+    def _line_up(self, crew: Crew, candidates: list[Candidate], doing: str) -> list[Candidate]:
+        """Those that have not failed, largest first so that the lanes end together."""
+        live = [one for one in reversed(candidates) if not one.error]
+        if live:
+            self.job.fit_lanes(crew, (live[0].n_communities, live[0].dim))
+            crew.progress.stage(f"{doing} {len(live)} {self.label} candidates")
+        return live
+
+
+def _score(candidate: Candidate, fit: Fit, job: Job) -> None:
+    # The fits share the bound model, so that its dense arrays exist once.
+    fit._model = job.model
+    try:
+        candidate.bic, candidate.dic = fit.bic, fit.dic
+        if not isfinite(candidate.bic + candidate.dic):
+            raise FloatingPointError("Its BIC or DIC is not finite.")
+    except Exception as error:
+        candidate.error = error
+    else:
+        candidate.fit = fit
