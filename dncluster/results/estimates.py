@@ -28,13 +28,13 @@ class Estimates:
         """``actor, t, community, probability``: each present actor's community in each snapshot."""
         t, i = self._keys.cells
         community = self._state["labels"][t, i].astype(np.int64)
-        probability = self._posterior.membership[t, i, community]
+        probability = self._posterior.membership[t, i, community].clip(0, 1)
         return self._keys.by_actor(t, i, community=community, probability=probability)
 
     @cached_frame
     def membership_probabilities(self) -> pd.DataFrame:
         """``actor, t, community, probability``, with a row for every community."""
-        chances = self._posterior.membership[self._keys.cells]
+        chances = self._posterior.membership[self._keys.cells].clip(0, 1)
         rows, count = chances.shape
         t, i = (np.repeat(index, count) for index in self._keys.cells)
         community = np.tile(np.arange(count, dtype=np.int64), rows)

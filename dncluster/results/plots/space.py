@@ -95,7 +95,7 @@ def draw(ax: Any, fit: "Fit", plane: View, t: int | None, names: bool) -> None:
     if len(who) > MOST_POINTS:
         sample = np.random.default_rng(0).choice(len(who), MOST_POINTS, replace=False)
         when, who = when[sample], who[sample]
-    size = float(np.clip(1000 / max(len(who), 1) ** 0.7, 2, 32))
+    size = float(np.clip(450 / max(len(who), 1) ** 0.6, 2, 32))
     if t is None and present.shape[1] <= style.NAMED:
         for i in range(present.shape[1]):
             ax.plot(*plane.points[present[:, i], i].T, color=style.FAINT, lw=0.6, zorder=1)
@@ -158,7 +158,7 @@ def _name(ax: Any, named: list[tuple[str, Array]], points: Array) -> None:
         overlaps = half + taken[:, 2:] - np.abs((spot + offsets)[:, None] - taken[:, :2])
         outside = np.abs(spot + offsets - frame.mean(axis=0)) + half > np.ptp(frame, axis=0) / 2
         best = np.argmin(
-            overlaps.clip(0).prod(axis=2).sum(axis=1) + 99 * outside.any(axis=1) + gaps
+            3 * overlaps.clip(0).prod(axis=2).sum(axis=1) + 99 * outside.any(axis=1) + gaps
         )
         taken = np.vstack([taken, np.r_[spot + offsets[best], half]])
         line = {"arrowstyle": "-", "color": "#999999", "lw": 0.5, "shrinkA": 0, "shrinkB": 2}
