@@ -63,7 +63,8 @@ class Selection:
         )
 
     def _shown(self) -> pd.DataFrame:
-        return self.table.dropna(axis=1, how="all").round(1)
+        shown = self.table.round(1).assign(error=self.table["error"].fillna(""))
+        return shown if self.table["error"].notna().any() else shown.drop(columns="error")
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self._shown().to_string(index=False, max_colwidth=50)}"

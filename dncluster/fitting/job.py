@@ -75,7 +75,8 @@ class Means:
         if progress is not None and not isinstance(progress, bool | np.bool_):
             raise InputError(f"progress must be True, False or None; got {progress!r}.")
         threads = 1 if n_jobs is None else int(n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)
-        return cls(max(1, threads), as_executor(executor), Progress(progress))
+        bar = Progress(None if progress is None else bool(progress))
+        return cls(max(1, threads), as_executor(executor), bar)
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,8 @@ class Job:
         modelled = Network._from_parts(dyads, network.actors, network.times, network._notes)
         return cls(modelled, spec, model, Plan(method, seed))
 
-    def check(self, size: Size) -> None:
-        """Raise ``InputError`` if a fit of this size cannot be made."""
+    def check(self, size: Size, copies: int = 1) -> None:
+        """Raise ``InputError`` if so many fits of this size cannot run at once."""
         method, n_actors = self.plan.method, self.network.n_actors
         for name, value in zip(("n_communities", "dim"), size, strict=True):
             if value is not None and value > n_actors:
@@ -138,19 +139,16 @@ class Job:
                     f"{name}={value} is too large for a network of {n_actors} actors. Give a "
                     'smaller one, or "auto".'
                 )
-        self.model.check(*size, method.name, 1)
+        self.model.check(*size, method.name, copies)
         if isinstance(method, MCMC):
             sampling.check_memory(self.model, method, size[1] or 2)
 
-    def lanes(self, size: Size, wanted: int) -> int:
-        """How many tasks of this size the memory allows at once, up to ``wanted``."""
-        for copies in range(wanted, 1, -1):
-            try:
-                self.model.check(*size, self.plan.method.name, copies)
-            except InputError:
-                continue
-            return copies
-        return 1
+    def allows(self, size: Size, copies: int = 1) -> bool:
+        try:
+            self.check(size, copies)
+        except InputError:
+            return False
+        return True
 
     @contextmanager
     def crew(self, means: Means) -> Iterator[Crew]:
@@ -163,4 +161,4 @@ class Job:
     def fit_lanes(self, crew: Crew, size: Size) -> None:
         """Run fewer tasks at once if that is what the memory allows; they get the spare threads."""
         if crew.executor is None:
-            crew.lanes = self.lanes(size, crew.threads)
+            crew.lanes = next((k for k in range(crew.threads, 1, -1) if self.allows(size, k)), 1)

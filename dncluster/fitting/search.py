@@ -54,13 +54,12 @@ class Search:
 
 
 def _ladder(job: Job, dim: int | None, after: int, count: int) -> list[int]:
-    """The next rungs, as far as the model can be fitted."""
+    """The next rungs. The last of all is the most communities that the model can fit."""
     rungs: list[int] = []
     while len(rungs) < count:
-        after = after + 1 if after < _EVERY_UP_TO else round(after * _GROWTH)
-        try:
-            job.check((after, dim))
-        except InputError:
+        rung = after + 1 if after < _EVERY_UP_TO else round(after * _GROWTH)
+        after = next((g for g in range(rung, after, -1) if job.allows((g, dim))), 0)
+        if not after:
             break
         rungs.append(after)
     return rungs

@@ -51,6 +51,8 @@ class Checkpoint:
                 f"The checkpoint cannot be written, because {folder} is not a folder that you "
                 "can write in. Create it, or give checkpoint another path."
             )
+        if self.path.is_dir():
+            raise InputError(f"checkpoint must name a file, and {self.path} is a folder.")
         if not self.path.exists():
             return None
         try:

@@ -1,0 +1,167 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dncluster as dn
+
+from . import toy
+
+pytestmark = pytest.mark.filterwarnings("error")
+LARGE = toy.network(n_actors=80, n_times=1)
+
+
+def auto(n_jobs=None, **options):
+    return dn.fit(LARGE, model=toy.Toy(**options), seed=1, n_jobs=n_jobs)
+
+
+def tried(fit):
+    return [row["n_communities"] for row in fit._notes["choice"]]
+
+
+def select(counts=range(2, 6), model=None, **arguments):
+    return dn.select(LARGE, counts, model=model or toy.Toy(), **{"seed": 1} | arguments)
+
+
+def test_the_search_finds_any_number_in_few_steps():
+    for best in range(1, 41):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* empty")
+            fit = auto(best=best)
+        assert fit.n_communities == best
+        assert {max(best - 1, 1), best + 1} <= set(tried(fit))
+        # The climb to 72 has 21 rungs, and three halvings on each side close a gap of 8.
+        assert len(tried(fit)) <= min(best + 5, 21 + 6)
+
+
+def test_the_search_stops_three_steps_past_the_best():
+    assert tried(auto(best=4)) == [1, 2, 3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("best", [1, 4, 13])
+def test_the_search_ignores_n_jobs(best):
+    for n_jobs in (2, 3, 16):
+        toy.assert_same(auto(n_jobs, best=best), auto(best=best))
+
+
+def test_the_search_binds_once_and_agrees_with_fit_and_select(tmp_path):
+    chosen = auto(log=str(tmp_path))
+    assert len(toy.Toy(log=str(tmp_path)).events("bind")) == 1
+    for other in (dn.fit(LARGE, 3, model=toy.Toy(), seed=1), select().best):
+        np.testing.assert_equal(vars(other._posterior), vars(chosen._posterior))
+
+
+def test_the_search_passes_over_a_candidate_that_fails():
+    with pytest.warns(dn.SelectionWarning, match="n_communities = 2.*no luck with 2"):
+        assert auto(failing=(2,)).n_communities == 3
+    with pytest.raises(ArithmeticError, match="no luck with 1"):
+        auto(failing=(1, 2, 3))
+
+
+@pytest.mark.parametrize("most", [4, 11, 16])
+def test_a_search_cut_short_goes_to_the_limit_and_says_so(most):
+    with pytest.warns(dn.SelectionWarning, match="largest that the search could try") as caught:
+        assert auto(best=30, most=most).n_communities == most
+    assert caught[0].filename == __file__
+
+
+def test_the_table_has_a_row_for_each_candidate():
+    found = select([5, 3, 2, 3], dim=np.array([1, 2, 3]), criterion="evidence")
+    table = found.table
+    assert " ".join(table) == "model n_communities dim score bic dic converged n_empty best error"
+    keys = list(table[["model", "n_communities", "dim"]].itertuples(index=False, name=None))
+    assert keys == list(found.fits) == [("toy", g, p) for g in (2, 3, 5) for p in (1, 2, 3)]
+    assert table["bic"].tolist() == [fit.bic for fit in found.fits.values()]
+    assert table["dic"].tolist() == [fit.dic for fit in found.fits.values()]
+    assert table.index[table["best"]].tolist() == [4]
+    assert found.best is found.fits["toy", 3, 2]
+    assert "toy, n_communities=3, dim=2" in repr(found)
+    assert "<table" in found._repr_html_()
+
+
+@pytest.mark.parametrize("dim", ["auto", [1, 2, 3]])
+def test_bic_chooses_at_the_dimension_of_best_evidence(dim):
+    found = select(model=toy.Toy(bic_best=4), dim=dim, criterion="bic")
+    assert (found.best.n_communities, found.best.dim) == (4, 2)
+    assert (found.table["dim"] == 2).sum() == 4
+    assert select(model=toy.Toy(bic_best=4), dim=dim, criterion="evidence").best.n_communities == 3
+
+
+def test_dic_chooses_between_models():
+    specs = [toy.Toy(deviance=9.0), toy.Toy(best=4, bic_best=4, best_dim=1, deviance=1.0)]
+    found = select(model=specs)
+    assert (found.best.model, found.best.n_communities) == (specs[1], 4)
+    assert found.table["model"].nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ({"counts": [2, 3]}, "n_communities, 3, is the largest"),
+        ({"counts": [3, 4]}, "n_communities, 3, is the smallest"),
+        ({"dim": [1, 2]}, "dim, 2, is the largest"),
+    ],
+)
+def test_a_best_at_the_edge_of_its_range_warns(arguments, text):
+    with pytest.warns(dn.SelectionWarning, match=text):
+        select(**arguments)
+
+
+def test_one_community_and_a_single_candidate_are_no_edge():
+    assert select([1, 2], toy.Toy(best=1, bic_best=1)).best.n_communities == 1
+    assert len(select(4).table) == 1
+
+
+def test_empty_communities_are_counted():
+    with pytest.warns(dn.SelectionWarning, match="is empty"):
+        found = dn.select(toy.network(), [3, 7, 8], model=toy.Toy(best=7, bic_best=7))
+    assert found.table["n_empty"].tolist() == [0, 1, 1]
+
+
+def test_a_candidate_that_fails_is_a_row_with_its_error():
+    with pytest.warns(dn.SelectionWarning, match="2 of the 5 candidates failed"):
+        found = select([2, 3, 4, 5, 200], toy.Toy(failing=(5,)), n_jobs=2)
+    errors = found.table["error"]
+    assert errors.isna().tolist() == found.table["bic"].notna().tolist() == [True] * 3 + [False] * 2
+    assert errors[3] == "ArithmeticError: no luck with 5"
+    assert "too large" in errors[4]
+    assert len(found.fits) == 3
+
+
+def test_a_model_whose_chains_fail_leaves_the_other():
+    with pytest.warns(dn.SelectionWarning, match="broke down"):
+        found = select(3, [toy.Toy(breaks=True), toy.Toy()], method={"toy": dn.MCMC(200, 1, 2)})
+    assert (found.best.model, found.best.method) == (toy.Toy(), "mcmc")
+    with pytest.raises(dn.InputError, match="too large"):
+        select([200, 300])
+
+
+def test_the_fits_behind_the_choice_must_have_converged():
+    specs = [toy.Toy(memory=0.999, deviance=50.0), toy.Toy()]
+    with pytest.warns(dn.ConvergenceWarning, match="choice between the models is in doubt"):
+        found = select(3, specs, method=dn.MCMC(200, 1, 2))
+    assert found.table["converged"].tolist() == [False, True]
+
+
+def test_selection_ignores_n_jobs():
+    pd.testing.assert_frame_equal(select(n_jobs=3).table, select().table, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ({"n_communities": []}, "n_communities must list"),
+        ({"n_communities": "auto"}, "use dn.fit"),
+        ({"n_communities": [2, 0]}, "n_communities must be a whole number"),
+        ({"dim": [2, "auto"]}, "dim must list"),
+        ({"criterion": "aic"}, "criterion must"),
+        ({"model": []}, "no model"),
+        ({"model": ["projection", toy.Toy()]}, "binary and count"),
+        ({"model": "projection", "method": {"distance": "mcmc"}}, "not among the models"),
+        ({"model": "projection", "method": dn.MCMC(checkpoint="run")}, "holds one run"),
+    ],
+)
+def test_a_bad_argument_is_named_before_the_data_are_read(arguments, text):
+    with pytest.raises(dn.InputError, match=text):
+        dn.select("there is no such file.csv", **arguments)
