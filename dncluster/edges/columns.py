@@ -67,6 +67,10 @@ class Column:
         )
 
 
+Table = dict[str, Column]
+"""The column of each role."""
+
+
 def plain(name: Any) -> str:
     """A header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", str(name)).casefold()

@@ -35,7 +35,9 @@ def read_utf8(source: Path | bytes, name: str, encoding: str | None, notes: Note
     data = _decoded(_unpacked(source, name), name, encoding, notes)
     data = data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
     if b"\0" in data:
-        raise InputError(_NOT_TEXT.format(name, "neither text nor Parquet"))
+        number = data.count(b"\n", 0, data.index(b"\0")) + 1
+        what = f"neither Parquet nor plain text: line {number} holds a NUL byte"
+        raise InputError(_NOT_TEXT.format(name, what))
     if data[:200].lstrip().startswith((b'{"', b"[{", b"{\n", b"[\n", b"<?xml", b"<!", b"<html")):
         raise InputError(_NOT_TEXT.format(name, "JSON, XML or HTML, not a table"))
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
@@ -111,6 +113,12 @@ def _decoded(data: bytes, name: str, encoding: str | None, notes: Notes) -> byte
         raise InputError(
             f"Line {number} of {name!r} is not valid {encoding}. Name the right one with "
             "encoding=, or save the file as UTF-8."
+        )
+    lenient = data.decode(errors="replace")
+    if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * lenient.count("\ufffd"):
+        raise InputError(
+            f"The file {name!r} is mostly UTF-8, but line {number} is not. Correct that line, or "
+            "name the file's code page with encoding=."
         )
     try:
         text = data.decode("cp1252")

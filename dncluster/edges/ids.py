@@ -11,15 +11,21 @@ from numpy.typing import NDArray
 from .columns import Column
 from .levels import Coded, code, decoded, index, is_text
 from .notes import Notes, show
+from .threads import each
+from .values import EMPTY
 
 _WHOLE = r"0|-?[1-9][0-9]{0,19}"
+_SHORTENED = r"[1-9](?:\.[0-9]+)?[eE]\+0[0-9]"
+"""R writes 100000 as 1e+05."""
+_TYPOGRAPHY = str.maketrans("‘’“”–—", "''\"\"--", "\u200b\u200e\u200f")
+_SPREADSHEET_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 
 
 def read_ids(columns: Sequence[Column], notes: Notes) -> tuple[pd.Index, list[NDArray[np.int32]]]:
     """The actors in all these columns, and each column as positions among them."""
-    coded = [code(column, "id") for column in columns]
+    coded = each(lambda column: code(column, "id"), columns, len(columns[0].values))
     for column, part in zip(columns, coded, strict=True):
-        _check_floats(column, part)
+        _check_damage(column, part)
     levels = _common_type([part.levels for part in coded], columns, notes)
     codes, actors = pd.factorize(levels[0].append(levels[1:]).astype(levels[0].dtype))
     actors = index(actors, levels[0].dtype)
@@ -28,7 +34,12 @@ def read_ids(columns: Sequence[Column], notes: Notes) -> tuple[pd.Index, list[ND
     order = sort_order(actors)
     ranks = np.split(np.argsort(order)[codes], np.cumsum([len(part) for part in levels])[:-1])
     actors = actors[order]
-    _warn_of_stray_spaces(decoded(actors), notes)
+    _warn_of_look_alikes(decoded(actors), notes)
+    if len(ranks) > 1 and len(actors) >= 10 and not np.isin(ranks[0], ranks[1]).any():
+        notes.warn(
+            f"No id occurs in both {show(columns[0].name)} and {show(columns[1].name)}. If they "
+            "are the same actors, spell them alike; the models are not for two-mode networks."
+        )
     return actors, [part.recode(rank) for part, rank in zip(coded, ranks, strict=True)]
 
 
@@ -49,6 +60,8 @@ def sort_order(ids: pd.Index) -> NDArray[np.intp]:
 
 def whole_numbers(text: pd.Index) -> pd.Index | None:
     """The integers that the text spells, if that loses nothing: not for "007" or "+44"."""
+    if (short := text.str.fullmatch(_SHORTENED)).any():
+        text = text.where(~short, text.map({c: f"{float(c):.10g}" for c in text[short]}))
     for suffix in ("", ".0", ",0"):
         bare = text.str.removesuffix(suffix)
         if text.str.endswith(suffix).all() and bare.str.fullmatch(_WHOLE).all():
@@ -66,7 +79,7 @@ def _integers(values: Any) -> pd.Index:
     return index(numbers, np.uint64 if low >= 0 and high < 2**64 else object)
 
 
-def _check_floats(column: Column, coded: Coded) -> None:
+def _check_damage(column: Column, coded: Coded) -> None:
     levels = decoded(coded.levels)
     if levels.dtype.kind == "f":
         exact = 2.0 ** (24 if levels.dtype.itemsize == 4 else 53)
@@ -74,6 +87,12 @@ def _check_floats(column: Column, coded: Coded) -> None:
         problem = "floating-point ids too large to be exact"
         remedy = "Distinct actors may have been merged: load the ids as integers or as text."
     elif column.untyped:
+        # "NA" is Namibia among names, but among numbers it is an empty cell.
+        void = levels.str.lower().isin(EMPTY)
+        if not (0 < void.sum() < len(void) - 1 and levels[~void].str.fullmatch(_WHOLE).all()):
+            void = levels.isin(_SPREADSHEET_ERRORS)
+        if void.any():
+            raise column.refuse(coded.rows(void), "no id", "Fill in or drop such rows.")
         rounded = np.asarray(levels.str.fullmatch(r"[1-9](?:[.,][0-9]+)?[eE]\+[12][0-9]"))
         problem = "ids rounded to scientific notation"
         remedy = "Distinct actors may have been merged: save the file again with ids as text."
@@ -129,10 +148,13 @@ def _spelled(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
-def _warn_of_stray_spaces(actors: pd.Index, notes: Notes) -> None:
-    if is_text(actors) and (twins := actors.str.strip().duplicated(keep=False)).any():
-        padded = next(name for name in actors[twins] if name != name.strip())
+def _warn_of_look_alikes(actors: pd.Index, notes: Notes) -> None:
+    if not is_text(actors) or not actors.str.contains(r"^ | $|  |[^ -~]").any():
+        return
+    looks = actors.str.normalize("NFKC").str.translate(_TYPOGRAPHY).str.split().str.join(" ")
+    if (twins := looks.duplicated()).any():
+        first, second = actors[looks == looks[twins][0]][:2]
         notes.warn(
-            f"Some ids differ only in the spaces around them, such as {show(padded)}, and are "
-            "kept as different actors. Use Series.str.strip() if they are the same."
+            f"The ids {first!a} and {second!a} differ only in spacing or typography, and are kept "
+            "as different actors. If they are the same, spell them alike."
         )

@@ -14,6 +14,7 @@ COMMENT = r"^(?:#+|%+|//)(?:[\s=*-]|$)"
 """A mark that stands apart. "#rust" may be an id, and is a comment only above the header."""
 
 _MARK = re.compile(r"\s*(?:#+|%+|//)\s*")
+_NUMBER = re.compile(r"-?\d[\d.,:/ -]*")
 _KNOWN = {name for names in USUAL.values() for name in names}
 
 Row = list[str]
@@ -161,10 +162,12 @@ def _is_header(row: Row, rest: list[Row], positions: dict[str, int]) -> bool:
             if not any(like) and (prefix or not all(map(numeric, range(len(rest[0]))))):
                 return bool(prefix) or not all(numeric(positions.get(r, 0)) for r in "ij")
     if not positions:
-        return not any(re.fullmatch(r"[\d.,:/ -]+", cell) for cell in row)
+        return not any(_NUMBER.fullmatch(cell) for cell in row)
     if rest and len(row) != len(rest[0]):
         return not any(map(has_digit, row))
     used = {role: k for role, k in positions.items() if -len(row) <= k < len(row)}
+    if any(_NUMBER.fullmatch(row[k]) for k in used.values()):
+        return False
     words = {r for r, k in used.items() if not has_digit(row[k]) and row[k].lower() not in EMPTY}
     if any(numeric(used[role]) for role in words & {"t", "y"}):
         return True

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
+from . import _rows
 from .columns import Column
 from .notes import show
 
@@ -16,14 +17,14 @@ from .notes import show
 class Coded:
     """Row ``k`` holds ``levels[codes[k]]``. Every level is used."""
 
-    codes: NDArray[np.integer]
+    codes: NDArray[np.int32]
     levels: pd.Index
 
     def recode(self, new_codes: NDArray[np.integer]) -> NDArray[np.int32]:
-        """The rows' codes, given a new code for each level."""
-        if np.array_equal(new_codes, np.arange(len(new_codes))):
-            return self.codes.astype(np.int32, copy=False)
-        return new_codes.astype(np.int32)[self.codes]
+        """Give each level a new code, in place, and return the rows' codes."""
+        if not np.array_equal(new_codes, np.arange(len(new_codes))):
+            _rows.recode(self.codes, new_codes.astype(np.int32))
+        return self.codes
 
     def rows(self, flags: Any) -> NDArray[np.bool_]:
         """Which rows hold a flagged level."""
@@ -46,26 +47,21 @@ def decoded(levels: pd.Index) -> pd.Index:
     return levels
 
 
-def code_integers(values: NDArray[np.integer]) -> Coded:
-    """Sorted levels. A narrow range of values needs a look-up table only, and no hashing."""
-    low, high = int(values.min()), int(values.max())
-    if high - low > 2 * len(values) + 1000 or high >= 2**63:
-        codes, levels = pd.factorize(values, sort=True)
-        return Coded(codes, index(levels))
-    offsets = np.subtract(values, low, dtype=np.intp) if low else values
-    used = np.zeros(high - low + 1, dtype=bool)
-    used[offsets] = True
-    levels = index((np.flatnonzero(used) + low).astype(values.dtype))
-    if used.all():
-        return Coded(offsets.astype(np.int32), levels)
-    return Coded((np.cumsum(used, dtype=np.int32) - 1)[offsets], levels)
+def code_integers(values: NDArray[np.integer], sort: bool = True) -> Coded:
+    codes = np.empty(len(values), dtype=np.int32)
+    wide = values.view(np.int64) if values.dtype == np.uint64 else values
+    levels = _rows.factorize(np.ascontiguousarray(wide, np.int64), codes).astype(values.dtype)
+    if sort:
+        levels, ranks = np.unique(levels, return_inverse=True)
+        _rows.recode(codes, ranks.astype(np.int32))
+    return Coded(codes, index(levels))
 
 
 def code(column: Column, what: str) -> Coded:
     """Code a column that may have no empty cell. ``what`` is the word for one of its values."""
     values = column.values
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
-        return code_integers(values.to_numpy())
+        return code_integers(values.to_numpy(), sort=False)
     try:
         codes, levels = pd.factorize(values)
     except (TypeError, NotImplementedError):
@@ -73,7 +69,9 @@ def code(column: Column, what: str) -> Coded:
             f"Column {show(column.name)} holds lists or other nested values. "
             f"Give each row a single {what}, with DataFrame.explode for instance."
         ) from None
-    coded = Coded(codes, index(levels, values.dtype if values.dtype == object else None))
+    coded = Coded(
+        codes.astype(np.int32), index(levels, values.dtype if values.dtype == object else None)
+    )
     empty = codes < 0
     if not empty.any() and is_text(bare := decoded(coded.levels)):
         trimmed = bare.str.strip()

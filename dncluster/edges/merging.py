@@ -1,16 +1,16 @@
-"""Sort rows into dyads: merge repeats, and decide whether the ties have a direction.
-
-A row is packed into one integer key, so that sorting needs no comparison of several columns.
-"""
+"""Sort rows into dyads: merge repeats, and decide whether the ties have a direction."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
+from . import _rows
 from .notes import Notes, counted, show
+from .threads import each
 
 Keys = NDArray[np.int64]
 Codes = NDArray[np.int32]
@@ -19,12 +19,24 @@ Values = NDArray[np.float64]
 ONE_WAY_SHARE = 0.01
 """A table with at most this share of its pairs listed both ways is taken as undirected."""
 
+SAMPLED_ROWS = 200_000
+"""From this length, a sample is asked first, which spares a directed table a second sort."""
+
+
+class Rows(NamedTuple):
+    t: Codes
+    i: Codes
+    j: Codes
+    y: Values | None
+    """None if each row is one event."""
+
 
 @dataclass
 class Merger:
     """Merges the rows of one table."""
 
     n_actors: int
+    n_times: int
     additive: bool
     """Rows are events, which add up; otherwise each states its dyad's value."""
     unlisted: float
@@ -32,174 +44,103 @@ class Merger:
     name_dyad: Callable[[int, int, int], str]
     notes: Notes
 
-    def merge(
-        self, t: Codes, i: Codes, j: Codes, y: Values | None, directed: bool | None
-    ) -> tuple[Codes, Codes, Codes, Values, bool]:
-        """Sorted ``t, i, j, y`` with each dyad once, and whether they are directed."""
-        keys, values = self._merge_repeats(*_sort(self._pack(t, i, j), y))
-        if directed is None and self._plainly_directed(keys, values):
+    def merge(self, rows: Rows, directed: bool | None) -> tuple[Codes, Codes, Codes, Values, bool]:
+        """Sorted ``t, i, j, y`` with each dyad once and no self-loop, and whether directed.
+
+        The arrays of ``t``, ``i`` and ``j`` are written over.
+        """
+        if directed is None and self._plainly_directed(rows):
             self.notes.add("Directed, as the table is not symmetric.")
-        elif not directed and (folded := self._fold(keys, values, directed is False)):
-            return *self._unpack(folded[0]), folded[1], False
-        return *self._unpack(keys), values, True
+            directed = True
+        keys, y = self._distinct(rows, fold=not directed)
+        if not directed:
+            if pairs := self._merge_directions(keys, y, asked=directed is False):
+                keys, y = keys[:pairs], y[:pairs]
+            else:
+                self.notes.add("Directed, as the table is not symmetric.")
+                directed = True
+                keys, y = self._distinct(Rows(*self._unpack(keys, rows, True), y), fold=False)
+        t, i, j = self._unpack(keys, rows, False)
+        if len(keys) < 0.9 * len(rows.t):
+            t, i, j, y = t.copy(), i.copy(), j.copy(), y.copy()
+        return t, i, j, y, bool(directed)
 
     @property
     def _bits(self) -> int:
         return (self.n_actors - 1).bit_length()
 
-    def _pack(self, t: Codes, i: Codes, j: Codes) -> Keys:
-        keys = np.left_shift(t, self._bits, dtype=np.int64)
-        keys |= i
-        keys <<= self._bits
-        keys |= j
-        return keys
-
-    def _unpack(self, keys: Keys) -> tuple[Codes, Codes, Codes]:
-        t, i, j = (np.empty(len(keys), dtype=np.int32) for _ in range(3))
-        for place, part in enumerate((j, i, t)):
-            np.right_shift(keys, place * self._bits, out=part, casting="unsafe")
-        i &= (1 << self._bits) - 1
-        j &= (1 << self._bits) - 1
+    def _unpack(self, keys: Keys, into: Rows, unflip: bool) -> tuple[Codes, Codes, Codes]:
+        t, i, j = into.t[: len(keys)], into.i[: len(keys)], into.j[: len(keys)]
+        _rows.unpack(keys, self._bits, unflip, t, i, j)
         return t, i, j
 
-    def _name(self, key: Keys) -> str:
-        return self.name_dyad(*(int(part[0]) for part in self._unpack(key[:1])))
+    def _name(self, key: int) -> str:
+        t, i, j = np.empty((3, 1), dtype=np.int32)
+        _rows.unpack(np.array([key], dtype=np.int64), self._bits, True, t, i, j)
+        return self.name_dyad(int(t[0]), int(i[0]), int(j[0]))
 
-    def _merge_repeats(self, keys: Keys, y: Values | None) -> tuple[Keys, Values]:
-        first = np.ones(len(keys), dtype=bool)
-        np.not_equal(keys[1:], keys[:-1], out=first[1:])
-        if first.all():
-            return keys, np.ones(len(keys)) if y is None else y
-        starts = np.flatnonzero(first)
-        if y is None:
-            return keys[starts], np.diff(starts, append=len(keys)).astype(np.float64)
-        if self.additive:
-            return keys[starts], _add_up(y, starts)
-        repeats = np.flatnonzero(~first)
-        if len(clash := repeats[~_same(y[repeats], y[repeats - 1], 0.0)]):
+    def _sorted(self, rows: Rows, fold: bool) -> tuple[Keys, Values]:
+        size, top = len(rows.t), (self.n_times << (2 * self._bits + 1)) - 1
+        shift = max(0, top.bit_length() - min(11, (size >> 10).bit_length()))
+        bounds = np.zeros((top >> shift) + 2, dtype=np.int64)
+        keys, y = np.empty(size, dtype=np.int64), np.empty(size)
+        _rows.scatter(*rows, self._bits, fold, shift, bounds[1:], keys, y)
+        step, values = len(bounds) // 16 + 1, None if rows.y is None else y
+        shares = [bounds[k : k + step + 1] for k in range(0, len(bounds), step)]
+        each(lambda share: _rows.sort_buckets(keys, values, share, shift), shares, size)
+        return keys[: bounds[-1]], y[: bounds[-1]]
+
+    def _distinct(self, rows: Rows, fold: bool) -> tuple[Keys, Values]:
+        keys, y = self._sorted(rows, fold)
+        rule = "count" if rows.y is None else "add" if self.additive else "same"
+        count, repeated = _rows.merge_repeats(keys, y, rule)
+        if count < 0:
             raise InputError(
-                f"One dyad is listed with conflicting values: {self._name(keys[clash])} has "
-                f"{show(y[clash[0] - 1])} and {show(y[clash[0]])} "
-                f"({counted(len(np.unique(keys[clash])), 'such dyad')} in all). Keep one row for "
-                "each. If the rows are events, freq= adds them up: freq=1 keeps whole-number "
-                "times as they are, and freq='D' days."
+                f"One dyad is listed with conflicting values: {self._name(repeated)} has "
+                f"{show(y[0])} and {show(y[1])}. Keep one row for each dyad. If the rows are "
+                "events, freq= adds them up: freq=1 keeps whole-number times as they are, and "
+                "freq='D' days."
             )
-        self.notes.warn(
-            f"Dropped {counted(len(repeats), 'duplicate row')}, such as "
-            f"{self._name(keys[repeats])}. If the rows are events, add them up with freq=."
-        )
-        return keys[starts], y[starts]
+        if repeated >= 0:
+            self.notes.warn(
+                f"Dropped {counted(len(keys) - count, 'duplicate row')}, such as "
+                f"{self._name(repeated)}. If the rows are events, add them up with freq=."
+            )
+        return keys[:count], y[:count]
 
-    def _plainly_directed(self, keys: Keys, y: Values) -> bool:
-        """Whether a sample already rules out both signs of an undirected table."""
-        step = len(keys) // 2000
-        if step < 5:
+    def _plainly_directed(self, rows: Rows) -> bool:
+        """Whether one pair in 64 already rules out both signs of an undirected table."""
+        if len(rows.t) < SAMPLED_ROWS:
             return False
-        t, i, j = self._unpack(keys[::step])
-        mirrors = self._pack(t, j, i)
-        at = np.minimum(np.searchsorted(keys, mirrors), len(keys) - 1)
-        listed = keys[at] == mirrors
-        symmetric = _same(y[::step], np.where(listed, y[at], self.unlisted)).all()
-        return bool(listed.mean() > 5 * ONE_WAY_SHARE and not symmetric)
+        sums = np.add(rows.i, rows.j, dtype=np.uint8, casting="unsafe")
+        some = np.flatnonzero(sums & 63 == 33)
+        y = None if rows.y is None else rows.y[some]
+        sample = Rows(rows.t[some], rows.i[some], rows.j[some], y)
+        keys, y = replace(self, notes=Notes())._distinct(sample, fold=True)
+        both, symmetric, _ = _rows.census(keys, y, self.unlisted)
+        return both > max(100, 3 * ONE_WAY_SHARE * len(keys)) and not symmetric
 
-    def _fold(self, keys: Keys, y: Values, asked: bool) -> tuple[Keys, Values] | None:
-        """Each pair once, with ``i < j``; or None if the table turns out to be directed."""
-        t, i, j = self._unpack(keys)
-        if (backward := i > j).any():
-            keys = self._pack(t, np.minimum(i, j), np.maximum(i, j))
-            del t, i, j
-            keys <<= 1
-            keys |= backward
-            keys, sorted_y = _sort(keys, y)
-            y = y if sorted_y is None else sorted_y
-            keys >>= 1
-        twins = np.flatnonzero(keys[1:] == keys[:-1])
-        there, back = y[twins], y[twins + 1]
-        agree = _same(there, back)
-        symmetric = len(twins) > 0 and agree.all() and self._singles_are_blank(y, there)
+    def _merge_directions(self, keys: Keys, y: Values, asked: bool) -> int:
+        """Merge in place and return the number of pairs, or 0 if the table is directed."""
+        both, symmetric, clash = _rows.census(keys, y, self.unlisted)
+        pairs = len(keys) - both
         if symmetric:
             self.notes.add("Undirected: the table is symmetric, and each pair counts once.")
+        elif not asked and both > ONE_WAY_SHARE * pairs:
+            return 0
         elif not asked:
-            pairs = len(keys) - len(twins)
-            if len(twins) > ONE_WAY_SHARE * pairs:
-                self.notes.add("Directed, as the table is not symmetric.")
-                return None
             self.notes.warn(
-                f"Read as undirected, as {len(twins):,} of {counted(pairs, 'pair')} are listed "
-                "both ways. Pass directed=False to confirm it, or directed=True."
+                f"Read as undirected, as {both:,} of {counted(pairs, 'pair')} are listed both "
+                "ways. Pass directed=False to confirm it, or directed=True."
             )
-        if not len(twins):
-            return keys, y
-        known = ~np.isnan(there) & ~np.isnan(back)
-        merged = np.where(np.isnan(there), back, there)
-        if self.additive and not symmetric:
-            merged[known] += back[known]
+        if not both:
+            return pairs
+        if add := self.additive and not symmetric:
             self.notes.add("The events in the two directions of a pair add up.")
-        elif len(clash := twins[known & ~agree]):
+        elif clash >= 0:
             raise InputError(
                 f"One undirected pair is listed with conflicting values: {self._name(keys[clash])} "
-                f"has {show(y[clash[0]])} one way and {show(y[clash[0] + 1])} the other "
-                f"({counted(len(clash), 'such pair')} in all). Pass directed=True, or combine "
-                "the two directions into one row."
+                f"has {show(y[clash])} one way and {show(y[clash + 1])} the other. Pass "
+                "directed=True, or combine the two directions into one row."
             )
-        y[twins] = merged
-        return np.delete(keys, twins + 1), np.delete(y, twins + 1)
-
-    def _singles_are_blank(self, y: Values, twin_values: Values) -> bool:
-        """Whether the pairs listed one way only say what a pair without a row says."""
-
-        def filled(values: Values) -> int:
-            return int(np.count_nonzero(values != 0 if self.unlisted == 0 else ~np.isnan(values)))
-
-        return filled(y) == 2 * filled(twin_values)
-
-
-def _same(a: Values, b: Values, tolerance: float = 1e-12) -> NDArray[np.bool_]:
-    same = a == b
-    rest = np.flatnonzero(~same)
-    same[rest] = np.isclose(a[rest], b[rest], rtol=tolerance, atol=0, equal_nan=True)
-    return same
-
-
-def _sort(keys: Keys, y: Values | None) -> tuple[Keys, Values | None]:
-    """Sort ``keys`` in place, and a copy of ``y`` along with them."""
-    if (keys[1:] >= keys[:-1]).all():
-        return keys, None if y is None else y.copy()
-    if y is None or y.min() == y.max():
-        keys.sort()
-        return keys, None if y is None else y.copy()
-    # Sorting values is several times faster than argsort, so the row rides in the spare bits.
-    bits = len(keys).bit_length()
-    if int(keys.max()).bit_length() + bits > 63:
-        order = np.argsort(keys)
-        return keys[order], y[order]
-    order = np.arange(len(keys))
-    keys <<= bits
-    keys |= order
-    keys.sort()
-    np.bitwise_and(keys, (1 << bits) - 1, out=order)
-    keys >>= bits
-    return keys, y[order]
-
-
-def _add_up(y: Values, starts: NDArray[np.intp]) -> Values:
-    """Sums of the observed values in each run, the same to the last bit in any order of rows.
-
-    Values are split on a grid so coarse that adding the parts is exact (Demmel and Nguyen's
-    reproducible summation), twice over, which keeps more digits than a float64 has.
-    """
-    unobserved = np.isnan(y)
-    rest = np.where(unobserved, 0.0, y)
-    sizes = np.diff(starts, append=len(y))
-    total = np.zeros(len(starts))
-    for _ in range(2):
-        largest = np.frexp(np.maximum.reduceat(np.abs(rest), starts))[1]
-        exponent = np.minimum(largest + np.frexp(sizes)[1] + 1, 1022)
-        grid = np.repeat(np.ldexp(1.0, exponent), sizes)
-        part = (rest + grid) - grid
-        total += np.add.reduceat(part, starts)
-        rest -= part
-        if not rest.any():
-            break
-    total[np.logical_and.reduceat(unobserved, starts)] = np.nan
-    return total
+        return _rows.merge_directions(keys, y, add)

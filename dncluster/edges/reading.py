@@ -109,6 +109,8 @@ def read_edges(
     events = values is None or bool((values == 1).all())
     if events:
         notes.add("Each row is one event.")
+    elif unobserved := np.count_nonzero(np.isnan(values)):
+        notes.add(f"An empty y is unobserved: {counted(int(unobserved), 'row')}.")
     missing = unlisted == "missing"
     merger = Merger(len(actors), events or freq is not None, np.nan if missing else 0, name, notes)
     *edges, directed = merger.merge(

@@ -24,6 +24,7 @@ from .layout import COMMENT, SEPARATORS, find_layout, is_row
 from .notes import Notes, counted, show
 
 _SAMPLE_LINES = 300
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 Cells = dict[int, pa.ChunkedArray]
 
@@ -144,6 +145,9 @@ class TextFile:
         if (marked := first & ~drop).any():
             drop |= self._comments(cells, marked, alone)
         last = len(drop) - int(np.argmin((drop | alone)[::-1]))
+        total = cells[0][last - 1].as_py().lower().rstrip(":") in _TOTALS
+        if total and sum(empty[k][last - 1] for k in positions) > 1:
+            last -= 1
         if len(remarks := last + np.flatnonzero(~drop[last:])):
             self._notes.warn(
                 f"Skipped {counted(len(remarks), 'line')} below the table in {self._name!r}, such "

@@ -24,6 +24,8 @@ _CALENDAR = {
     for number, name in enumerate(names, first)
     for word in (name, name[:3])
 } | {"sept": 8}
+_DIGITS = re.compile(r"[0-9]+")
+_YEAR = re.compile(r"(?<![0-9])(?:1[5-9]|2[01])[0-9]{2}(?![0-9])")
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
@@ -44,7 +46,7 @@ class Timeline:
         else:
             bins = self._bin(keys, column)
             self.labels = self._keys = bins.levels
-            self.codes = bins.codes.astype(np.int32) if coded is None else coded.recode(bins.codes)
+            self.codes = bins.codes if coded is None else coded.recode(bins.codes)
             notes.add(f"Times are binned by freq={freq!r}, and the events of a bin add up.")
         if is_text(self._keys):
             self._check_order(notes)
@@ -134,11 +136,13 @@ class Timeline:
         return bins.levels[bins.codes[1:]].where(inside)
 
     def _check_order(self, notes: Notes) -> None:
-        """Text orders itself if the labels differ only in numbers or in names from the calendar."""
-        if self._keys.str.replace(r"[0-9]+", "", regex=True).nunique() > 1:
+        order = f"The times are text and are put in the order {listing(self.labels, 8)}."
+        if _order_is_plain(decoded(self.labels).astype(str).tolist()):
+            notes.add(order)
+        else:
             notes.warn(
-                f"The times are text and are put in the order {listing(self.labels, 8)}. If that "
-                "is wrong, number them or give them as an ordered pandas.Categorical."
+                f"{order} If that is wrong, number them or give them as an ordered "
+                "pandas.Categorical."
             )
 
 
@@ -209,19 +213,39 @@ def _numbers(text: pd.Index, column: Column, notes: Notes) -> pd.Index | None:
     return index(numbers.astype(np.int64) if exact else numbers)
 
 
+def _as_numbers(label: str) -> str:
+    """A label in lower case, with months and days of the week as numbers."""
+    label = " ".join(label.casefold().split())
+    return re.sub(
+        r"[^\W\d_]+", lambda w: f"<{_CALENDAR[w[0]]}>" if w[0] in _CALENDAR else w[0], label
+    )
+
+
 def _natural_keys(text: pd.Index) -> pd.Index:
     """Text that sorts "wave 2" before "wave 10", March before April, and by year first."""
-
-    def key(label: str) -> tuple[str, list[str]]:
-        label = " ".join(label.casefold().split())
-        years = re.findall(r"(?<![0-9])(?:1[5-9]|2[01])[0-9]{2}(?![0-9])", label)
-        label = re.sub(r"[^\W\d_]+", lambda word: str(_CALENDAR.get(word[0], word[0])), label)
-        return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(24), label), years
-
-    keys, years = zip(*map(key, text.tolist()), strict=True)
+    labels = text.tolist()
+    keys = [_DIGITS.sub(lambda digits: digits[0].zfill(24), _as_numbers(k)) for k in labels]
+    years = [_YEAR.findall(label) for label in labels]
     if all(len(found) == 1 for found in years):
-        keys = tuple(found[0] + rest for found, rest in zip(years, keys, strict=True))
-    return index(list(keys))
+        keys = [found[0] + key for found, key in zip(years, keys, strict=True)]
+    return index(keys)
+
+
+def _order_is_plain(labels: list[str]) -> bool:
+    """Whether the labels differ only in numbers, and those can be ranked in one way only."""
+    forms = [_as_numbers(label) for label in labels]
+    if len({_DIGITS.sub("0", form) for form in forms}) > 1:
+        return False
+    fields = zip(*(_DIGITS.findall(form) for form in forms), strict=True)
+    varying = [set(field) for field in fields if len(set(field)) > 1]
+    dated = [all(map(_YEAR.fullmatch, field)) for field in varying]
+    if len(varying) > 1:
+        return dated[0] or dated == [False, True] or bool(re.fullmatch(r"[0-9:]+", forms[0]))
+    if varying and re.fullmatch(r"<[0-9]+>", forms[0]):
+        # November, December and January probably cross a new year.
+        numbers = set(map(int, varying[0]))
+        return len(numbers) == max(numbers) - min(numbers) + 1
+    return True
 
 
 def _spelling(levels: pd.Index) -> NDArray[np.intp]:
