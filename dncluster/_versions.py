@@ -7,7 +7,17 @@ from importlib import metadata
 from . import __version__
 from .core import memory, simd
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "tqdm", "matplotlib", "xarray", "distributed")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "tqdm",
+    "threadpoolctl",
+    "matplotlib",
+    "xarray",
+    "distributed",
+)
 
 
 def show_versions() -> None:
@@ -26,4 +36,4 @@ def show_versions() -> None:
         except metadata.PackageNotFoundError:
             lines[name] = "not installed"
     for name, value in lines.items():
-        print(f"{name:<12} {value}")
+        print(f"{name:<14} {value}")

@@ -15,7 +15,27 @@ cdef enum:
 
 
 def factorize(const int64_t[::1] values, int32_t[::1] codes):
-    """Number the values in order of appearance, and return the distinct ones."""
+    """Give each value a code, and return the distinct values in the order of their codes."""
+    cdef Py_ssize_t row
+    cdef int64_t low = values[0], high = values[0]
+    cdef int32_t[::1] table
+    with nogil:
+        for row in range(values.shape[0]):
+            low, high = min(low, values[row]), max(high, values[row])
+    if <uint64_t>high - <uint64_t>low > <uint64_t>values.shape[0]:
+        return _factorize_by_hash(values, codes)
+    table = np.zeros(high - low + 1, dtype=np.int32)
+    with nogil:
+        for row in range(values.shape[0]):
+            codes[row] = <int32_t>(values[row] - low)
+            table[codes[row]] = 1
+    used = np.flatnonzero(table)
+    if len(used) < table.shape[0]:
+        recode(codes, np.cumsum(table, dtype=np.int32) - 1)
+    return used + low
+
+
+def _factorize_by_hash(const int64_t[::1] values, int32_t[::1] codes):
     cdef Py_ssize_t row = 0, count = 0, k
     cdef int bits = 10
     cdef int32_t[::1] slots
@@ -153,7 +173,7 @@ def merge_repeats(int64_t[::1] keys, double[::1] values, str rule):
     The rule is "count" (values need not be set), "add", or "same". Under "same", a key with two
     values ends the pass: the count is -1, and its smallest and largest value come first.
     """
-    cdef Py_ssize_t row = 0, end, kept = 0, size = keys.shape[0]
+    cdef Py_ssize_t row = 0, end = 0, kept = 0, size = keys.shape[0]
     cdef bint count = rule == "count", add = rule == "add"
     cdef int64_t repeated = -1
     with nogil:

@@ -44,9 +44,10 @@ def read_array(
         loops += int(np.count_nonzero(np.nan_to_num(snapshot.diagonal())))
         np.fill_diagonal(snapshot, 0)
         if np.isinf(snapshot).any():
+            where = name(t, *np.argwhere(np.isinf(snapshot))[0])
             raise InputError(
-                f"The array has an infinite value at {name(t, *np.argwhere(np.isinf(snapshot))[0])}."
-                " Give a finite one, or NaN if the dyad is unobserved."
+                f"The array has an infinite value at {where}. "
+                "Give a finite one, or NaN if the dyad is unobserved."
             )
         if one_way is None and not directed:
             differs = ~np.isclose(snapshot, snapshot.T, rtol=1e-12, atol=0, equal_nan=True)

@@ -32,5 +32,5 @@ def _series(table: pa.Table) -> pd.Series:
         ]
         return pa.chunked_array(chunks).to_pandas()
     # The table's metadata restores nullable dtypes, and may make the column an index.
-    frame = table.to_pandas()
+    frame = table.to_pandas(split_blocks=True)
     return frame.iloc[:, 0] if frame.shape[1] else pd.Series(frame.index)

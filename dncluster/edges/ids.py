@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .bulk import each
 from .columns import Column
 from .levels import Coded, code, decoded, index, is_text
 from .notes import Notes, show
-from .threads import each
 from .values import EMPTY
 
 _WHOLE = r"0|-?[1-9][0-9]{0,19}"

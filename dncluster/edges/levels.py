@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from . import _rows
+from .bulk import empty
 from .columns import Column
 from .notes import show
 
@@ -48,10 +49,10 @@ def decoded(levels: pd.Index) -> pd.Index:
 
 
 def code_integers(values: NDArray[np.integer], sort: bool = True) -> Coded:
-    codes = np.empty(len(values), dtype=np.int32)
-    wide = values.view(np.int64) if values.dtype == np.uint64 else values
-    levels = _rows.factorize(np.ascontiguousarray(wide, np.int64), codes).astype(values.dtype)
-    if sort:
+    codes = empty(len(values), np.int32)
+    wide = np.ascontiguousarray(values.view(np.int64) if values.dtype == "u8" else values, np.int64)
+    levels = _rows.factorize(wide, codes).astype(values.dtype)
+    if sort and (levels[1:] < levels[:-1]).any():
         levels, ranks = np.unique(levels, return_inverse=True)
         _rows.recode(codes, ranks.astype(np.int32))
     return Coded(codes, index(levels))
@@ -72,14 +73,14 @@ def code(column: Column, what: str) -> Coded:
     coded = Coded(
         codes.astype(np.int32), index(levels, values.dtype if values.dtype == object else None)
     )
-    empty = codes < 0
-    if not empty.any() and is_text(bare := decoded(coded.levels)):
+    void = codes < 0
+    if not void.any() and is_text(bare := decoded(coded.levels)):
         trimmed = bare.str.strip()
         if (blank := np.asarray(trimmed == "")).any():
-            empty = coded.rows(blank)
+            void = coded.rows(blank)
         elif column.untyped:
             merged, levels = pd.factorize(trimmed)
             coded = Coded(coded.recode(merged), index(levels.tolist()))
-    if empty.any():
-        raise column.refuse(empty, f"no {what}", "Fill in or drop such rows.")
+    if void.any():
+        raise column.refuse(void, f"no {what}", "Fill in or drop such rows.")
     return coded

@@ -3,20 +3,21 @@
 from ..core import memory
 from ..core.errors import InputError
 
+MAX_ROWS = 2_000_000_000
 MAX_ACTORS = 10_000_000
 MAX_SNAPSHOTS = 10_000
 MAX_ACTOR_SNAPSHOTS = 2_000_000_000
 BYTES_PER_ROW = 100
 """Peak memory while reading, the table's own columns included."""
 
+_FEWER = "Add up the events of each pair and snapshot first, or read fewer snapshots."
+
 
 def check_rows(rows: int) -> None:
     """Refuse a table that cannot be read in this machine's memory."""
-    memory.require(
-        rows * BYTES_PER_ROW,
-        f"Reading {rows:,} rows",
-        "Add up the events of each pair and snapshot first, or read fewer snapshots.",
-    )
+    if rows > MAX_ROWS:
+        raise InputError(f"The table has {rows:,} rows, and the limit is {MAX_ROWS:,}. {_FEWER}")
+    memory.require(rows * BYTES_PER_ROW, f"Reading {rows:,} rows", _FEWER)
 
 
 def check_size(n_actors: int, n_times: int) -> None:

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from . import _rows
+from .bulk import each, empty
 from .notes import Notes, counted, show
-from .threads import each
 
 Keys = NDArray[np.int64]
 Codes = NDArray[np.int32]
@@ -61,7 +61,7 @@ class Merger:
                 directed = True
                 keys, y = self._distinct(Rows(*self._unpack(keys, rows, True), y), fold=False)
         t, i, j = self._unpack(keys, rows, False)
-        if len(keys) < 0.9 * len(rows.t):
+        if len(keys) < 0.4 * len(rows.t):
             t, i, j, y = t.copy(), i.copy(), j.copy(), y.copy()
         return t, i, j, y, bool(directed)
 
@@ -83,7 +83,7 @@ class Merger:
         size, top = len(rows.t), (self.n_times << (2 * self._bits + 1)) - 1
         shift = max(0, top.bit_length() - min(11, (size >> 10).bit_length()))
         bounds = np.zeros((top >> shift) + 2, dtype=np.int64)
-        keys, y = np.empty(size, dtype=np.int64), np.empty(size)
+        keys, y = empty(size, np.int64), empty(size, np.float64)
         _rows.scatter(*rows, self._bits, fold, shift, bounds[1:], keys, y)
         step, values = len(bounds) // 16 + 1, None if rows.y is None else y
         shares = [bounds[k : k + step + 1] for k in range(0, len(bounds), step)]

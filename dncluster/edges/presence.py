@@ -34,8 +34,9 @@ def restrict(
         t, i, j = int(dyads.t[k]), int(dyads.i[k]), int(dyads.j[k])
         raise InputError(
             f"{name_dyad(t, i, j)} has the value {show(dyads.y[k])}, but presence= does not list "
-            f"its {'j' if present[t, i] else 'i'} at that time ({counted(int(stray.sum()), 'such tie')} "
-            "in all). Add the actor to presence, or drop those rows."
+            f"its {'j' if present[t, i] else 'i'} at that time "
+            f"({counted(int(stray.sum()), 'such tie')} in all). Add the actor to presence, or "
+            "drop those rows."
         )
     notes.add(f"Presence is as listed: {present.sum():,} of {present.size:,} actor-snapshots.")
     return replace(keep_rows(dyads, keep), present=present)

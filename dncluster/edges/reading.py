@@ -16,14 +16,14 @@ from . import limits
 from .arrays import dyad_name
 from .columns import Column
 from .ids import read_ids
-from .merging import Merger
+from .merging import Merger, Rows
 from .network import Network, check_directed
 from .notes import Notes, counted, show
 from .presence import mark, restrict
 from .sources import Options, is_path, open_table
 from .ties import above, compact
 from .times import Timeline
-from .values import read_values
+from .values import all_ones, read_values
 
 
 def read_edges(
@@ -96,31 +96,25 @@ def read_edges(
     if freq is None:
         limits.check_raw_times(rows, len(actors), len(times))
     limits.check_size(len(actors), len(times))
-    values = read_values(table["y"], notes) if "y" in table else None
+    valued = "y" in table and not all_ones(table["y"])
+    values = read_values(table["y"], notes) if valued else None
     del table, id_columns
 
     shape, name = (len(times), len(actors)), partial(dyad_name, actors, times)
     present = mark(shape, when, first, second) if rule == "active" else np.ones(shape, dtype=bool)
     if (loops := first == second).any():
         _report_loops(loops, actors[first[loops].min()], notes)
-        keep = ~loops
-        when, first, second = when[keep], first[keep], second[keep]
-        values = None if values is None else values[keep]
-    events = values is None or bool((values == 1).all())
-    if events:
+    if values is None or ((values == 1) | loops).all():
+        values = None
         notes.add("Each row is one event.")
     elif unobserved := np.count_nonzero(np.isnan(values)):
         notes.add(f"An empty y is unobserved: {counted(int(unobserved), 'row')}.")
-    missing = unlisted == "missing"
-    merger = Merger(len(actors), events or freq is not None, np.nan if missing else 0, name, notes)
-    *edges, directed = merger.merge(
-        when,
-        first,
-        second,
-        None if events else values,
-        None if directed is None else bool(directed),
+    missing, additive = unlisted == "missing", values is None or freq is not None
+    merger = Merger(len(actors), len(times), additive, np.nan if missing else 0.0, name, notes)
+    when, first, second, sums, directed = merger.merge(
+        Rows(when, first, second, values), None if directed is None else bool(directed)
     )
-    dyads = Dyads(edges[0], edges[1], edges[2], edges[3], present, directed, missing)
+    dyads = Dyads(when, first, second, sums, present, directed, missing)
     dyads = compact(dyads) if threshold is None else above(dyads, threshold)
     if threshold is not None:
         notes.add(f"A tie is y > {show(threshold)}.")
@@ -131,7 +125,7 @@ def read_edges(
     elif rule == "active":
         notes.add("An actor is present where it appears in a row.")
     network = Network._from_parts(dyads, actors, times, notes.publish())
-    network._events = events
+    network._events = values is None
     return network
 
 

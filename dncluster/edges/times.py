@@ -24,6 +24,7 @@ _CALENDAR = {
     for number, name in enumerate(names, first)
     for word in (name, name[:3])
 } | {"sept": 8}
+_WORD = re.compile(r"[^\W\d_]+")
 _DIGITS = re.compile(r"[0-9]+")
 _YEAR = re.compile(r"(?<![0-9])(?:1[5-9]|2[01])[0-9]{2}(?![0-9])")
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
@@ -216,9 +217,7 @@ def _numbers(text: pd.Index, column: Column, notes: Notes) -> pd.Index | None:
 def _as_numbers(label: str) -> str:
     """A label in lower case, with months and days of the week as numbers."""
     label = " ".join(label.casefold().split())
-    return re.sub(
-        r"[^\W\d_]+", lambda w: f"<{_CALENDAR[w[0]]}>" if w[0] in _CALENDAR else w[0], label
-    )
+    return _WORD.sub(lambda w: f"<{_CALENDAR[w[0]]}>" if w[0] in _CALENDAR else w[0], label)
 
 
 def _natural_keys(text: pd.Index) -> pd.Index:

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .bulk import empty
 from .columns import Column
 from .levels import decoded
 from .notes import Notes, show
@@ -18,16 +19,26 @@ _NUMBER = (
 )
 
 
+def all_ones(column: Column) -> bool:
+    """A quick test that spares the usual table of events a conversion."""
+    values = column.values
+    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iubf"
+    return plain and values.iloc[0] == 1 and bool((values.to_numpy() == 1).all())
+
+
 def read_values(column: Column, notes: Notes) -> NDArray[np.float64]:
     """The values of the ties, which are finite or NaN."""
     values = column.values
-    if values.dtype.kind in "iub":
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
-    if values.dtype.kind == "f":
-        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    if values.dtype.kind in "iubf" and isinstance(values.dtype, np.dtype):
+        numbers = values.to_numpy()
+        if numbers.dtype != np.float64 or not numbers.flags.c_contiguous:
+            numbers = empty(len(values), np.float64)
+            numbers[:] = values.to_numpy()
+    elif values.dtype.kind in "iubf":
+        numbers = np.ascontiguousarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
     else:
         numbers = _from_text(column, notes)
-    if (infinite := np.isinf(numbers)).any():
+    if values.dtype.kind not in "iub" and (infinite := np.isinf(numbers)).any():
         raise column.refuse(
             infinite,
             "an infinite value",

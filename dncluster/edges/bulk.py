@@ -1,15 +1,24 @@
-"""Share the passes over a long table between threads."""
+"""Threads and memory for the passes over a long table."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import DTypeLike, NDArray
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 LONG_TABLE = 1_000_000
+
+
+def empty(size: int, dtype: DTypeLike) -> NDArray:
+    """An array from PyArrow's pool, which reuses the pages that reading the table has freed."""
+    if size < LONG_TABLE:
+        return np.empty(size, dtype)
+    return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 
 def each(work: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
