@@ -97,12 +97,15 @@ def _width(offset: pd.DateOffset) -> pd.Timedelta | None:
 
 
 def _bin_evenly(times: pd.Index, origin: Any, width: pd.Timedelta) -> Coded:
+    if width % pd.Timedelta(1, times.unit):
+        times = times.as_unit("ns")
     bins = code_integers(np.asarray((times - origin) // width))
     return Coded(bins.codes, index(origin + bins.levels * width).as_unit(times.unit))
 
 
 def _days(times: pd.DatetimeIndex) -> Coded:
-    days = code_integers(times.tz_localize(None).to_numpy().astype("M8[D]").view(np.int64))
+    wall = times if times.tz is None else times.tz_localize(None)
+    days = code_integers(wall.asi8 // (_DAY // pd.Timedelta(1, times.unit)))
     return Coded(days.codes, pd.DatetimeIndex(days.levels.to_numpy().astype("M8[D]")))
 
 
