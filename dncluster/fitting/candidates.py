@@ -6,7 +6,7 @@ from math import isfinite, nan
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.protocol import Start
+from ..core.protocol import Model, Start
 from ..results import Fit
 from ..workers import Crew
 from . import advice
@@ -101,12 +101,14 @@ class Contest:
         job, live = self.job, self._line_up(crew, self.candidates, "Fitting")
         outcomes = crew.attempt(job.plan.finish, [one.start for one in live if one.start])
         crew.progress.stage(f"Scoring {self.label} candidates", len(live), "fits")
+        # The fits share one bound model, so that its dense arrays exist once.
+        model = job.spec._bind(job.model.dyads)
         for one, outcome in zip(live, outcomes, strict=True):
             one.start = None
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
-                _score(one, Fit(job.network, job.spec, outcome, job.plan.notes()), job)
+                _score(one, Fit(job.network, job.spec, outcome, job.plan.notes()), model)
             crew.tick(1)
 
     def _line_up(self, crew: Crew, candidates: list[Candidate], doing: str) -> list[Candidate]:
@@ -118,9 +120,8 @@ class Contest:
         return live
 
 
-def _score(candidate: Candidate, fit: Fit, job: Job) -> None:
-    # The fits share the bound model, so that its dense arrays exist once.
-    fit._model = job.model
+def _score(candidate: Candidate, fit: Fit, model: Model) -> None:
+    fit._model = model
     try:
         candidate.bic, candidate.dic = fit.bic, fit.dic
         if not isfinite(candidate.bic + candidate.dic):

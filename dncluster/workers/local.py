@@ -31,7 +31,7 @@ class Crew:
     threads: int = 1
     """The threads that tasks share, or, with an executor, that each task has."""
     lanes: int = 1
-    """How many tasks run at once."""
+    """How many tasks may run at once, counting those that tasks start."""
     progress: Progress = field(default_factory=lambda: Progress(False))
     executor: Executor | None = None
     seconds: float = inf
@@ -61,10 +61,11 @@ class Crew:
 
         lanes = max(1, min(self.lanes, len(items)))
         threads = self.threads if self.executor else max(1, self.threads // lanes)
+        inner_lanes = threads if self.executor else max(1, self.lanes // lanes)
 
         def work(item: Item) -> Any:
             try:
-                return task(Crew(self.model, threads, threads, report=report), item)
+                return task(Crew(self.model, threads, inner_lanes, report=report), item)
             except Exception as error:
                 if forgiving:
                     return error

@@ -47,6 +47,13 @@ def test_chains_share_the_threads_as_memory_allows(logged, n_jobs, copies, each)
     assert [event["threads"] for event in logged.events("explore")] == [n_jobs or 1]
 
 
+def test_candidates_and_their_chains_together_keep_to_the_memory(logged):
+    dn.select(
+        toy.network(), [2, 3, 4], model=replace(logged, copies=2), method=CHAINS, seed=1, n_jobs=8
+    )
+    assert {event["threads"] for event in logged.events("chain")} == {4}
+
+
 def test_chains_really_run_at_once(monkeypatch):
     meeting, chain = threading.Barrier(4, timeout=60), toy.ToyModel.chain
     monkeypatch.setattr(toy.ToyModel, "chain", lambda *parts: (meeting.wait(), chain(*parts))[1])
