@@ -1,0 +1,5 @@
+from numpy.random import Generator
+
+from .protocol import Array
+
+def draw_polya_gamma(generator: Generator, z: Array) -> Array: ...

@@ -1,0 +1,11 @@
+from numpy.random import Generator
+
+from ..core.protocol import State
+from ._gibbs import Rows
+from .priors import Priors
+
+class Draw:
+    arrays: State
+    def __init__(self, rows: Rows, state: State, priors: Priors, generator: Generator) -> None: ...
+    def assign(self, state: State) -> None: ...
+    def log_prior(self) -> float: ...
