@@ -88,3 +88,16 @@ cdef inline void multiply(
     cdef Py_ssize_t k
     for k in range(p):
         out[k] = dot(a + k * p, x, p)
+
+
+cdef inline void unpack(
+    const double* triangle, double ridge, double* a, Py_ssize_t p
+) noexcept nogil:
+    """A = the symmetric matrix with this lower triangle, by rows, plus ridge · I."""
+    cdef Py_ssize_t i, j, k = 0
+    for i in range(p):
+        for j in range(i + 1):
+            a[i * p + j] = triangle[k]
+            a[j * p + i] = triangle[k]
+            k += 1
+        a[i * p + i] += ridge

@@ -11,11 +11,12 @@ The position is thus integrated out of the label's update, so neither pins the o
 
 import numpy as np
 
+cimport cython
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t
 
 from dncluster.core._labels cimport filter_forward, smooth_backward
-from dncluster.core.linalg cimport dot, invert, multiply
+from dncluster.core.linalg cimport dot, invert, multiply, unpack
 from dncluster.projection.positive cimport Positive, positive, self_consistent
 
 from dncluster.core import simd
@@ -23,27 +24,6 @@ from dncluster.core import simd
 
 cdef extern from "barrier.h" nogil:
     void dn_meet(int64_t* count, int64_t goal)
-
-
-cdef extern from "vb_rows.h" nogil:
-    enum:
-        VB_TILE
-        VB_MAX_DIM
-
-    ctypedef struct vb_row:
-        Py_ssize_t dim, actor, width
-        bint directed
-        const float* tiles
-        const uint8_t* codes
-        const float* scaling
-        const float* scaling_square
-        float intercept, intercept_variance
-
-    ctypedef struct vb_rows:
-        void (*message)(const vb_row* row, double* out) noexcept nogil
-        void (*totals)(const vb_row* row, double* out) noexcept nogil
-
-    const vb_rows vb_rows_portable, vb_rows_avx2, vb_rows_avx512
 
 
 MAX_DIM = VB_MAX_DIM
@@ -64,15 +44,9 @@ def positive_moments(const double[::1] location, const double[::1] scale):
     return moments
 
 
+@cython.final
 cdef class Rows:
     """The dyads, with the moments of every position laid out for the row loops."""
-
-    cdef const vb_rows* loops
-    cdef vb_row shared
-    cdef Py_ssize_t T, n, p
-    cdef const uint8_t[:, :, ::1] codes
-    cdef float[:, :, :, ::1] tiles
-    cdef float[:, ::1] scaling
 
     def __init__(self, codes, bint directed, Py_ssize_t dim):
         if not 1 <= dim <= VB_MAX_DIM or codes.shape[2] % VB_TILE:
@@ -117,16 +91,11 @@ cdef class Rows:
         cdef vb_row row
         with nogil:
             for i in range(self.n):
-                row = self.row(t, i)
+                row = row_of(self, t, i)
                 self.loops.totals(&row, &out[i, 0])
         return np.asarray(out)
 
-    cdef inline vb_row row(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
-        cdef vb_row row = self.shared
-        row.actor, row.tiles, row.codes = i, &self.tiles[t, 0, 0, 0], &self.codes[t, i, 0]
-        return row
-
-    cdef inline void place(
+    cdef void place(
         self, Py_ssize_t t, Py_ssize_t i, const double* mean, const float* covariance
     ) noexcept nogil:
         cdef float* to = &self.tiles[t, i // VB_TILE, 0, i % VB_TILE]
@@ -138,6 +107,7 @@ cdef class Rows:
                 k += 1
 
 
+@cython.final
 cdef class Sweep:
     """One pass that updates each actor's labels, positions and propensity in turn.
 
@@ -207,21 +177,16 @@ cdef class Sweep:
 
     cdef void listen(self, Py_ssize_t thread, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
         """Σ, Σ h, Σ u_g and the log emissions of one actor at one time."""
-        cdef Py_ssize_t a, b, g, p = self.p, k = p, side = i % 2
+        cdef Py_ssize_t g, p = self.p, side = i % 2
         cdef double* message = &self.work[thread, 0]
         cdef double* inverse = &self.inverse[side, t, 0, 0]
         cdef double* base = &self.base[side, t, 0]
         cdef double* pulled
         cdef const double* u
         cdef double pull = self.precision[i] * self.propensity[i]
-        cdef vb_row row = self.rows.row(t, i)
+        cdef vb_row row = row_of(self.rows, t, i)
         self.rows.loops.message(&row, message)
-        for a in range(p):
-            for b in range(a + 1):
-                inverse[a * p + b] = message[k]
-                inverse[b * p + a] = message[k]
-                k += 1
-            inverse[a * p + a] += self.precision[i]
+        unpack(message + p, self.precision[i], inverse, p)
         self.log_dets[side, t, 0] = invert(inverse, p)
         multiply(inverse, message, base, p)
         for g in range(self.G):

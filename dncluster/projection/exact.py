@@ -7,11 +7,13 @@ import numpy as np
 
 from ..core import team
 from ..core.protocol import Array, Tick
+from ._relabel import Relabel
 from ._vb import Rows, Sweep
 from .factors import Actors, Factors
 from .families import Positive
 
 _DYADS_BETWEEN_TICKS = 10_000_000
+_RELABEL_BLOCK = 50
 
 
 class Exact:
@@ -98,3 +100,26 @@ class Exact:
         precision = omega_q + 1e-12  # an actor that no one could name keeps its prior
         location = (kappa_m - intercept * omega_m - 1) / precision
         return replace(q, scaling=Positive(location, precision**-0.5))
+
+    def relabel(self, q: Factors) -> Factors:
+        """Replace the actors' factors by those of the exact likelihood. The bound is left behind."""
+        self._load(q)
+        chain = q.chain.counts / q.chain.totals
+        inputs = (q.directions.mean, q.propensity.mean, q.precision.mean, chain[0], chain[1:])
+
+        def run(block: slice) -> Relabel:
+            self.tick(0)
+            return Relabel(self.rows, *inputs, block.start, block.stop).run()
+
+        parts = team.spread(run, team.blocks(self.n_actors, _RELABEL_BLOCK), self.threads)
+        means, covariances, weights, log_emissions = (
+            np.concatenate([getattr(part, name) for part in parts], axis=1)
+            for name in ("means", "covariances", "weights", "log_emissions")
+        )
+        actors = replace(
+            Actors.placed(means, covariances, weights),
+            log_emissions=log_emissions,
+            log_chain=np.log(chain),
+            counts=np.vstack([weights[0].sum(axis=0), np.sum([p.moves for p in parts], axis=0)]),
+        )
+        return replace(q, actors=actors).update_chain()

@@ -106,7 +106,7 @@ class ProjectionModel:
         ascent = Ascent(self._likelihood(q.actors.means.shape[2], threads, tick), q)
         ascent.run(max_iter, tol, tick)
         path = "sparse" if self.sparse else "exact"
-        return approximation.to_posterior(ascent.q, ascent.trace, ascent.settled(tol), path)
+        return approximation.to_posterior(ascent.likelihood.relabel(ascent.q), ascent.trace, ascent.settled(tol), path)
 
     def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
         return approximation.sample(posterior.factors, rng)

@@ -129,6 +129,39 @@ INLINE void totals_group(const vb_row *row, int p, const float *own, ptrdiff_t j
     }
 }
 
+/* One direction's logistic terms: adds to the value, the slope and the curvature in m. */
+INLINE void logistic(const vb_row *row, vf m, vf s, vi codes, int tie, int seen, vf *value,
+                     vf *slope, vf *curvature) {
+    vf eta = row->intercept + s * m, size = v_abs(eta), k = kappa(codes, tie, seen);
+    vf decay = v_exp(-v_min(size, v_set(30.0f))), likely = 1.0f / (1.0f + decay);
+    vf unlikely = decay * likely;
+    vf probability = v_select(v_less(eta, v_set(0.0f)), unlikely, likely);
+    vi observed = v_has(codes, seen);
+    *value += v_keep(observed, (k * eta - 0.5f * size) - v_log1p(decay));
+    *slope += v_keep(observed, ((k + 0.5f) - probability) * s);
+    *curvature += v_keep(observed, likely * unlikely * s * s);
+}
+
+INLINE void expand_group(const vb_row *row, int p, const float *own, ptrdiff_t j, int count,
+                         vf *sum) {
+    int features = p * (p + 3) / 2;
+    const float *at[GROUP];
+    vf m[GROUP], slope[GROUP], curvature[GROUP];
+    EACH at[u] = partner(row, features, j + u * LANES);
+    products(own, at, 0, p, count, m);
+    EACH {
+        vi codes = v_load_bytes(row->codes + j + u * LANES);
+        slope[u] = curvature[u] = v_set(0.0f);
+        logistic(row, m[u], v_load(row->scaling + j + u * LANES), codes, TIE_OUT, SEEN_OUT,
+                 sum + features, slope + u, curvature + u);
+        if (row->directed)
+            logistic(row, m[u], v_set(row->scaling[row->actor]), codes, TIE_IN, SEEN_IN,
+                     sum + features, slope + u, curvature + u);
+    }
+    accumulate(slope, at, 0, p, count, sum);
+    accumulate(curvature, at, p, features, count, sum);
+}
+
 #define OVER(group, first, last)                                                                \
     do {                                                                                        \
         ptrdiff_t j = (first);                                                                  \
@@ -171,4 +204,14 @@ static void totals(const vb_row *row, double *out) {
     else totals_in(row, (int)row->dim, out);
 }
 
-const vb_rows DN_EXPORT(vb_rows) = {message, totals};
+static void expand(const vb_row *row, const double *x, double *out) {
+    int p = (int)row->dim, features = p * (p + 3) / 2;
+    float own[VB_MAX_DIM];
+    vf sum[MAX_FEATURES + 1];
+    for (int k = 0; k < p; k++) own[k] = (float)x[k];
+    for (int k = 0; k <= features; k++) sum[k] = v_set(0.0f);
+    OVER(expand_group, 0, row->width);
+    for (int k = 0; k <= features; k++) out[k] = v_sum(sum[k]);
+}
+
+const vb_rows DN_EXPORT(vb_rows) = {message, totals, expand};

@@ -28,6 +28,9 @@ typedef struct {
     /* Adds, over the dyads that end at the actor, with m = E[X_i'X_j] and q = E[(X_i'X_j)^2]:
      * the bound, omega, omega m, omega q, kappa m. Each undirected pair is counted once. */
     void (*totals)(const vb_row *row, double *out);
+    /* The log-likelihood's gradient with the actor at x and its partners at their means, then the
+     * lower triangle of its curvature, then its value. */
+    void (*expand)(const vb_row *row, const double *x, double *out);
 } vb_rows;
 
 extern const vb_rows vb_rows_portable, vb_rows_avx2, vb_rows_avx512;

@@ -1,0 +1,21 @@
+from ..core.protocol import Array
+from ._vb import Rows
+
+class Relabel:
+    means: Array
+    covariances: Array
+    weights: Array
+    log_emissions: Array
+    moves: Array
+    def __init__(
+        self,
+        rows: Rows,
+        directions: Array,
+        propensity: Array,
+        precision: Array,
+        initial: Array,
+        transitions: Array,
+        first: int,
+        last: int,
+    ) -> None: ...
+    def run(self) -> Relabel: ...
