@@ -1,1 +1,5 @@
 """The distance model."""
+
+from .model import Distance
+
+__all__ = ["Distance"]

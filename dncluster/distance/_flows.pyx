@@ -1,0 +1,331 @@
+"""Hamiltonian Monte Carlo given the labels, in two sets of coordinates.
+
+`Centred` moves the positions and θ, and suits data that say more about a position than its
+community does. `NonCentred` moves the innovations ε, θ, μ, Σ and λ together, and suits tight
+communities, whose parameters the positions would otherwise pin.
+
+Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a factor
+for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on what the
+move holds fixed and on what warm-up has frozen.
+"""
+
+import numpy as np
+
+from libc.math cimport NAN, ceil, exp, fmax, fmin, isnan, log, pow, sqrt
+from libc.string cimport memcpy
+from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_standard_normal_fill
+
+from dncluster.core.linalg cimport dot
+from dncluster.distance._effects cimport LEVEL, REACH, Effects
+from dncluster.distance._mixture cimport Mixture
+from dncluster.distance._pair cimport PAIR_GRADIENT, PAIR_VALUE, Pairs
+from dncluster.distance.paths cimport factor_path, solve_backward, solve_forward
+
+
+cdef enum:
+    # The blocks of coordinates follow those of θ.
+    SITES = REACH + 1
+    CENTRES
+    ROOTS
+    BLENDING
+    BLOCKS
+    # `tuning` holds the log of each block's factor, and then these.
+    LOG_STEP = BLOCKS
+    ADAPTED
+    MOVES
+    ACCEPTED
+    LEAPS
+
+TUNING_SIZE = LEAPS + 1
+
+cdef double TARGET_ACCEPTANCE = 0.8
+cdef double LENGTH = 8
+
+
+cdef class Flow:
+    """The leapfrog and its tuning. The coordinates `q` are θ, the sites, and then any others."""
+
+    def __init__(self, Mixture mixture, Effects effects, point, tuning, sizes, most_steps):
+        self.mixture, self.effects, self.pairs = mixture, effects, effects.pairs
+        self.theta, self.tuning, self.most_steps = point["theta"], tuning, most_steps
+        self.site_information = point["site_information"]
+        self.effect_information = point["effect_information"]
+        sizes = [1] * REACH + [mixture.n, mixture.n * mixture.T * mixture.p, *sizes]
+        self.blocks = np.repeat(np.arange(len(sizes), dtype=np.uint8), sizes)
+        self.size, self.first_site = sum(sizes), effects.size
+        self.first_centre = sum(sizes[:CENTRES])
+        self.first_root = sum(sizes[:ROOTS])
+        self.q, self.origin, self.momentum, self.gradient = np.zeros((4, self.size))
+        self.scales, self.from_data, self.from_prior = np.zeros((3, self.size))
+        self.block_sums = np.zeros((3, BLOCKS))
+
+    cdef void read(self) noexcept nogil:
+        """Set the coordinates past θ from the state, and their curvatures."""
+
+    cdef void place(self) noexcept nogil:
+        """Set the mixture from the coordinates."""
+
+    cdef double pull(self) noexcept nogil:
+        """Turn the likelihood's gradient in the positions into the posterior's in the coordinates
+        past θ. Returns their log prior, less `Mixture.log_hyperprior`."""
+        return 0
+
+    cdef double evaluate(self, int mode) noexcept nogil:
+        """The gradient at `q` and, if the mode is PAIR_VALUE, the log density."""
+        cdef const double* theta = &self.q[0]
+        cdef double value = self.effects.apply(theta)
+        self.place()
+        self.pairs.place(&self.mixture.positions[0, 0, 0])
+        value += self.pairs.visit(mode, &self.gradient[self.first_site])
+        value += self.mixture.log_hyperprior(self.effects.log_stretch(theta))
+        self.effects.gradient(theta, &self.gradient[0])
+        if self.effects.scaled:
+            self.gradient[LEVEL] += self.mixture.stretch_slope
+        return value + self.pull()
+
+    cdef void weigh(self, bint adapt) noexcept nogil:
+        """Set each coordinate's step for a step size of 1; 0 holds a coordinate fixed.
+
+        The leapfrog's error grows with the fourth power of the steps, summed over coordinates,
+        so a small block can take longer ones than a large block.
+        """
+        cdef Py_ssize_t k, block
+        cdef double mass, rate = 1 / fmin(self.tuning[ADAPTED] + 5, 40)
+        cdef double* factors = &self.block_sums[0, 0]
+        cdef double* sizes = &self.block_sums[1, 0]
+        cdef double* squares = &self.block_sums[2, 0]
+        for block in range(BLOCKS):
+            factors[block], sizes[block], squares[block] = exp(self.tuning[block]), 0, 0
+        for k in range(self.size):
+            block = self.blocks[k]
+            mass = factors[block] * self.from_data[k] + self.from_prior[k]
+            self.scales[k] = 1 / sqrt(mass) if mass > 0 else 0
+            sizes[block] += mass > 0
+            squares[block] += (self.gradient[k] * self.scales[k]) ** 2
+        for block in range(BLOCKS):
+            if adapt and sizes[block]:
+                mass = 1 + rate * (fmin(squares[block] / sizes[block], 8) - 1)
+                self.tuning[block] = fmax(fmin(self.tuning[block] + log(mass), 8), -5)
+            factors[block] = fmin(0.6, 1.2 * pow(fmax(sizes[block], 1), -0.25))
+        for k in range(self.size):
+            self.scales[k] *= factors[self.blocks[k]]
+
+    cdef void drift(self, double step) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            self.q[k] += step * self.scales[k] * self.momentum[k]
+
+    cdef void move(self, bitgen_t* rng, bint adapt) noexcept nogil:
+        cdef Py_ssize_t k, leap, size = self.size
+        cdef double* momentum = &self.momentum[0]
+        cdef double kick, value, chance, step = exp(self.tuning[LOG_STEP])
+        cdef Py_ssize_t leaps = <Py_ssize_t>fmax(fmin(ceil(LENGTH / step), self.most_steps), 4)
+        step *= 0.7 + 0.6 * rng.next_double(rng.state)
+        for k in range(self.first_site):
+            self.q[k], self.from_data[k] = self.theta[k], self.effect_information[k]
+        self.read()
+        memcpy(&self.origin[0], &self.q[0], size * sizeof(double))
+        random_standard_normal_fill(rng, size, momentum)
+        value = self.evaluate(PAIR_VALUE)
+        cdef double energy = 0.5 * dot(momentum, momentum, size) - value
+        self.weigh(adapt)
+        for leap in range(leaps + 1):
+            if leap:
+                self.drift(step)
+                value = self.evaluate(PAIR_VALUE if leap == leaps else PAIR_GRADIENT)
+            kick = step if 0 < leap < leaps else 0.5 * step
+            for k in range(size):
+                momentum[k] += kick * self.scales[k] * self.gradient[k]
+        chance = exp(energy + value - 0.5 * dot(momentum, momentum, size))
+        chance = 0 if isnan(chance) else fmin(chance, 1)
+        if rng.next_double(rng.state) < chance:
+            memcpy(&self.theta[0], &self.q[0], self.first_site * sizeof(double))
+        else:
+            memcpy(&self.q[0], &self.origin[0], size * sizeof(double))
+            self.effects.apply(&self.theta[0])
+            self.place()
+            self.pairs.place(&self.mixture.positions[0, 0, 0])
+        if adapt:
+            self.tuning[ADAPTED] += 1
+            kick = 1.5 * (chance - TARGET_ACCEPTANCE) * pow(self.tuning[ADAPTED] + 2, -0.6)
+            self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + kick, 1)
+        else:
+            self.tuning[MOVES] += 1
+            self.tuning[ACCEPTED] += chance
+            self.tuning[LEAPS] += leaps
+
+
+cdef class Centred(Flow):
+    """The sites' coordinates are R'x, with the factor R of each actor's path (`paths.pxd`)."""
+
+    def __init__(self, Mixture mixture, Effects effects, point, most_steps):
+        super().__init__(mixture, effects, point, point["centred"], [], most_steps)
+        self.factors, self.tightness = np.empty((mixture.n, 2 * mixture.T)), np.empty(mixture.T)
+        self.from_data[self.first_site:] = 1
+
+    cdef void read(self) noexcept nogil:
+        cdef Py_ssize_t i, t, k, T = self.mixture.T, p = self.mixture.p
+        cdef double* q = &self.q[self.first_site]
+        for i in range(self.mixture.n):
+            for t in range(T):
+                self.tightness[t] = self.mixture.tightness[self.mixture.labels[i, t]]
+            factor_path(
+                T, &self.site_information[i, 0], &self.tightness[0], 1 - self.mixture.blending[0],
+                &self.factors[i, 0],
+            )
+            for t in range(T):
+                for k in range(p):
+                    q[k] = self.mixture.positions[i, t, k] / self.factors[i, 2 * t]
+                    if t + 1 < T:
+                        q[k] += self.factors[i, 2 * t + 3] * self.mixture.positions[i, t + 1, k]
+                q += p
+
+    cdef void place(self) noexcept nogil:
+        cdef Py_ssize_t i, n = self.mixture.n, T = self.mixture.T, p = self.mixture.p
+        cdef double* x = &self.mixture.positions[0, 0, 0]
+        memcpy(x, &self.q[self.first_site], n * T * p * sizeof(double))
+        for i in range(n):
+            solve_backward(T, p, &self.factors[i, 0], x + i * T * p)
+
+    cdef double pull(self) noexcept nogil:
+        cdef Py_ssize_t i, T = self.mixture.T, p = self.mixture.p
+        cdef double* gradient = &self.gradient[self.first_site]
+        cdef double value = self.mixture.log_paths(gradient)
+        for i in range(self.mixture.n):
+            solve_forward(T, p, &self.factors[i, 0], gradient + i * T * p)
+        return value
+
+
+cdef class NonCentred(Flow):
+    """After θ and ε come μ, each root L and λ. A root's coordinates are log L_aa and L_ab / L_aa.
+
+    λ is reflected at 0 and 1.
+    """
+
+    def __init__(self, Mixture mixture, Effects effects, point, most_steps):
+        G, p = mixture.G, mixture.p
+        sizes = [G * p, G * p * p, 1]
+        super().__init__(mixture, effects, point, point["non_centred"], sizes, most_steps)
+        self.spreads, self.typical = point["spreads"], point["typical"]
+        self.root_gradient, self.loads = np.zeros((G, p, p)), np.zeros(G)
+        self.from_prior[self.first_site:self.first_centre] = 1
+
+    cdef void read(self) noexcept nogil:
+        cdef Py_ssize_t i, t, g, a, b, at, T = self.mixture.T, p = self.mixture.p
+        cdef double load, keep = 1 - self.typical[0]
+        cdef double* residual = &self.mixture.vectors[0, 0]
+        self.loads[:] = 0
+        for i in range(self.mixture.n):
+            load = 0
+            for t in range(T - 1, -1, -1):
+                # An innovation moves all later positions too.
+                load = self.site_information[i, t] + keep * keep * load
+                g, at = self.mixture.labels[i, t], self.first_site + (i * T + t) * p
+                self.loads[g] += load
+                self.mixture.residual(&self.mixture.positions[i, 0, 0], t, g, residual)
+                for a in range(p):
+                    self.q[at + a] = dot(&self.mixture.whiteners[g, a, 0], residual, a + 1)
+                    self.from_data[at + a] = load * self.spreads[0, g, a]
+        for g in range(self.mixture.G):
+            for a in range(p):
+                at = self.first_centre + g * p + a
+                self.q[at] = self.mixture.centres[g, a]
+                self.from_data[at], self.from_prior[at] = self.loads[g], self.typical[1]
+                for b in range(a + 1):
+                    at = self.first_root + (g * p + a) * p + b
+                    self.q[at] = self.mixture.roots[g, a, b] / self.mixture.roots[g, a, a]
+                    self.from_data[at] = self.loads[g] * self.spreads[1 + (a == b), g, a]
+                    self.from_prior[at] = (p + 1) * (1 + (a == b))
+                self.q[at] = log(self.mixture.roots[g, a, a])
+        at = self.size - 1
+        self.q[at] = self.mixture.blending[0]
+        if T > 1:
+            self.from_data[at] = self.typical[2]
+            self.from_prior[at] = 12 + self.mixture.blending_precision
+
+    cdef void drift(self, double step) noexcept nogil:
+        cdef Py_ssize_t last = self.size - 1
+        Flow.drift(self, step)
+        if not -1 < self.q[last] < 2:
+            self.q[last] = self.momentum[last] = NAN
+        elif not 0 <= self.q[last] <= 1:
+            self.q[last] = -self.q[last] if self.q[last] < 0 else 2 - self.q[last]
+            self.momentum[last] = -self.momentum[last]
+
+    cdef void place(self) noexcept nogil:
+        cdef Py_ssize_t i, t, g, a, b, G = self.mixture.G, T = self.mixture.T, p = self.mixture.p
+        cdef double mean, blending = self.q[self.size - 1]
+        cdef const double* q = &self.q[self.first_root]
+        cdef const double* centres = &self.q[self.first_centre]
+        cdef double* roots = &self.mixture.roots[0, 0, 0]
+        cdef double* x = &self.mixture.positions[0, 0, 0]
+        self.mixture.blending[0] = blending
+        memcpy(&self.mixture.centres[0, 0], centres, G * p * sizeof(double))
+        for g in range(G):
+            for a in range(p):
+                i = (g * p + a) * p
+                roots[i + a] = exp(q[i + a])
+                for b in range(a):
+                    roots[i + b] = roots[i + a] * q[i + b]
+        self.mixture.settle()
+        q = &self.q[self.first_site]
+        for i in range(self.mixture.n):
+            for t in range(T):
+                g = self.mixture.labels[i, t]
+                for a in range(p):
+                    mean = centres[g * p + a]
+                    if t:
+                        mean = blending * mean + (1 - blending) * x[a - p]
+                    x[a] = mean + dot(roots + (g * p + a) * p, q, a + 1)
+                x += p
+                q += p
+
+    cdef double pull(self) noexcept nogil:
+        cdef Py_ssize_t i, t, g, a, b, at, G = self.mixture.G, T = self.mixture.T
+        cdef Py_ssize_t p = self.mixture.p, n_sites = self.first_centre - self.first_site
+        cdef double force, blending = self.mixture.blending[0], value = 0
+        cdef double to_blending = self.mixture.blending_mean - blending
+        cdef const double* x = &self.mixture.positions[0, 0, 0]
+        cdef const double* centres = &self.mixture.centres[0, 0]
+        cdef const double* roots = &self.mixture.roots[0, 0, 0]
+        cdef const double* noise = &self.q[self.first_site]
+        cdef double* gradient = &self.gradient[self.first_site]
+        cdef double* to_centres = &self.gradient[self.first_centre]
+        cdef double* to_roots = &self.root_gradient[0, 0, 0]
+        to_blending *= self.mixture.blending_precision
+        for g in range(G):
+            for a in range(p):
+                to_centres[g * p + a] = -self.mixture.centre_weight * centres[g * p + a]
+                # The prior's gradient in L is inv(Σ) diag(E[γ]) inv(L)'.
+                for b in range(a + 1):
+                    force = 0
+                    for t in range(b + 1):
+                        force += (
+                            self.mixture.precisions[g, a, t] * self.mixture.shape_weights[t]
+                            * self.mixture.whiteners[g, b, t]
+                        )
+                    to_roots[(g * p + a) * p + b] = force
+        for i in range(self.mixture.n):
+            for t in range(T - 1, -1, -1):
+                g, at = self.mixture.labels[i, t], (i * T + t) * p
+                for a in range(p):
+                    force = gradient[at + a]
+                    gradient[at + a] = -noise[at + a]
+                    to_centres[g * p + a] += blending * force if t else force
+                    if t:
+                        gradient[at + a - p] += (1 - blending) * force
+                        to_blending += force * (centres[g * p + a] - x[at + a - p])
+                    for b in range(a + 1):
+                        gradient[at + b] += force * roots[(g * p + a) * p + b]
+                        to_roots[(g * p + a) * p + b] += force * noise[at + b]
+        gradient = &self.gradient[self.first_root]
+        for g in range(G):
+            value -= (p + 1) * self.mixture.log_dets[g]
+            for a in range(p):
+                at = (g * p + a) * p
+                gradient[at + a] = dot(to_roots + at, roots + at, a + 1) - (p + 1)
+                for b in range(a):
+                    gradient[at + b] = to_roots[at + b] * roots[at + a]
+        self.gradient[self.size - 1] = to_blending
+        return value - 0.5 * dot(noise, noise, n_sites)

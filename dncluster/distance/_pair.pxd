@@ -1,0 +1,74 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from numpy.random cimport bitgen_t
+
+
+cdef extern from "pair_rows.h" nogil:
+    enum:
+        PAIR_BINARY
+        PAIR_COUNT
+        PAIR_CONTINUOUS
+        PAIR_RANK
+        PAIR_GRADIENT
+        PAIR_VALUE
+        PAIR_INFORMATION
+
+    ctypedef struct pair_snapshot:
+        Py_ssize_t dim, actors, width
+        int family, directed
+        const uint8_t* present
+        const uint8_t* codes
+        const float* sent
+        const float* received
+        const float* positions
+        const float* offset
+        const float* receive
+        const float* send
+        float blur, inverse_noise
+
+    ctypedef struct pair_rows:
+        double (*row)(const pair_snapshot* s, Py_ssize_t actor, const float* at) noexcept nogil
+        void (*walk "pass")(
+            const pair_snapshot* s, int mode, float* sums, double* totals
+        ) noexcept nogil
+
+
+cdef enum:
+    OFFSET, RECEIVE, SEND, COORDINATES
+
+
+cdef class Pairs:
+    cdef readonly Py_ssize_t T, n, p, threads
+    cdef public double blur
+    cdef int family
+    cdef bint directed
+    cdef double log_noise, constant, n_ties
+    cdef const pair_rows* loops
+    cdef const uint8_t[:, ::1] present
+    cdef const uint8_t[:, :, ::1] codes
+    cdef const float[:, :, ::1] sent, received
+    cdef float[:, :, :, ::1] exposures
+    cdef const int64_t[::1] firsts
+    cdef const int32_t[::1] named, tied
+    cdef double[:, ::1] race_work
+    cdef float[:, :, ::1] positions, sums
+    cdef float[:, ::1] effects
+    cdef double[:, ::1] totals, effect_sums
+    cdef double noise_sum
+
+    # The job that the threads share.
+    cdef int job
+    cdef Py_ssize_t actor, n_points, team
+    cdef const float* points
+    cdef double* values
+    cdef int64_t arrivals, meetings
+
+    cdef void place(self, const double* x) noexcept nogil
+    cdef void place_actor(self, Py_ssize_t i, const double* path) noexcept nogil
+    cdef double visit(self, int mode, double* sites) noexcept nogil
+    cdef void try_points(
+        self, Py_ssize_t i, Py_ssize_t count, const float* points, double* values
+    ) noexcept nogil
+    cdef double race(self, bitgen_t* rng) noexcept nogil
+    cdef double race_row(self, Py_ssize_t t, Py_ssize_t i, bitgen_t* rng) noexcept nogil
+    cdef void share(self, int job) noexcept nogil
+    cdef void work(self, Py_ssize_t member) noexcept nogil

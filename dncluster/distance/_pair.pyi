@@ -1,0 +1,16 @@
+from contextlib import AbstractContextManager
+
+from ..core.protocol import Array
+from .layout import Layout
+
+class Pairs:
+    T: int
+    n: int
+    p: int
+    threads: int
+    blur: float
+    def __init__(self, layout: Layout, dim: int, threads: int = 1) -> None: ...
+    def teamed(self) -> AbstractContextManager[None]: ...
+    def evaluate(self, x: Array) -> tuple[float, Array]: ...
+    def information(self) -> Array: ...
+    def rows(self, points: Array) -> Array: ...

@@ -1,0 +1,254 @@
+"""The likelihood as a function of the positions and of each actor's offset and slopes.
+
+    η_ijt = offset_j − d_ijt (receive_j + send_i)
+
+Arrays over sites, a site being one actor at one time, are laid out (n, T, ...).
+"""
+
+from contextlib import contextmanager
+from threading import Thread
+
+import numpy as np
+
+from libc.math cimport exp, fmax, log, sqrt
+from libc.stdint cimport int64_t
+from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_standard_exponential
+
+from dncluster.core import simd
+
+
+cdef extern from "barrier.h" nogil:
+    void dn_meet(int64_t* count, int64_t goal)
+
+
+cdef extern from "pair_rows.h" nogil:
+    const pair_rows pair_rows_portable, pair_rows_avx2, pair_rows_avx512
+
+
+cdef enum:
+    # Jobs, besides the modes of a pass.
+    POINTS = -1
+    LEAVE = -2
+    # Bits of the codes.
+    TIE_OUT = 1
+    SEEN_OUT = 2
+
+FAMILIES = {
+    "binary": PAIR_BINARY, "count": PAIR_COUNT, "continuous": PAIR_CONTINUOUS, "rank": PAIR_RANK
+}
+
+
+cdef class Pairs:
+    """A network's `Layout` with room for one set of positions. Threads share the snapshots."""
+
+    def __init__(self, layout, Py_ssize_t dim, Py_ssize_t threads=1):
+        self.T, self.n, width = layout.codes.shape
+        self.p, self.threads, self.team = dim, min(threads, self.T), 1
+        self.family, self.directed = FAMILIES[layout.ties], layout.directed
+        self.constant, self.n_ties = layout.constant, layout.n_ties
+        self.present, self.codes = layout.present.view(np.uint8), layout.codes
+        self.sent, self.received = layout.sent, layout.received
+        if self.family == PAIR_RANK:
+            self.exposures = exposures = np.zeros((2, *layout.codes.shape), dtype=np.float32)
+            self.sent, self.received = exposures
+            self.firsts, self.named, self.tied = layout.rankings
+            self.race_work = np.empty((2, self.n))
+        self.blur = 1e-12
+        self.positions = np.zeros((self.T, dim, width), dtype=np.float32)
+        self.effects = np.zeros((COORDINATES, width), dtype=np.float32)
+        self.sums = np.zeros((self.T, COORDINATES + dim, width), dtype=np.float32)
+        self.totals, self.effect_sums = np.zeros((self.T, 2)), np.zeros((COORDINATES, self.n))
+        self.loops = (
+            &pair_rows_avx512 if simd.path == "avx512"
+            else &pair_rows_avx2 if simd.path == "avx2"
+            else &pair_rows_portable
+        )
+
+    cdef void place(self, const double* x) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.place_actor(i, x + i * self.T * self.p)
+
+    cdef void place_actor(self, Py_ssize_t i, const double* path) noexcept nogil:
+        cdef Py_ssize_t k, width = self.positions.shape[2]
+        cdef float* column = &self.positions[0, 0, i]
+        for k in range(self.T * self.p):
+            column[k * width] = <float>path[k]
+
+    cdef double visit(self, int mode, double* sites) noexcept nogil:
+        """One pass over all pairs. Returns the log likelihood, unless the mode is PAIR_GRADIENT.
+
+        Fills `effect_sums`, `noise_sum` and `sites`: the (n, T, p) gradient, or the (n, T) mean
+        information about a coordinate. For ranks all of it is given the exposures.
+        """
+        cdef Py_ssize_t t, i, k, T = self.T, n = self.n, p = self.p
+        cdef double value = self.constant - self.n_ties * self.log_noise
+        cdef const float* row
+        self.share(mode)
+        self.noise_sum = -self.n_ties
+        self.effect_sums[:, :] = 0
+        for t in range(T):
+            value += self.totals[t, 0]
+            self.noise_sum += self.totals[t, 1]
+            for k in range(COORDINATES):
+                row = &self.sums[t, k, 0]
+                for i in range(n):
+                    self.effect_sums[k, i] += row[i]
+            if mode == PAIR_INFORMATION:
+                for i in range(n):
+                    sites[i * T + t] = self.sums[t, COORDINATES, i] / p
+                continue
+            for k in range(p):
+                row = &self.sums[t, COORDINATES + k, 0]
+                for i in range(n):
+                    sites[(i * T + t) * p + k] = row[i]
+        return value
+
+    cdef void try_points(
+        self, Py_ssize_t i, Py_ssize_t count, const float* points, double* values
+    ) noexcept nogil:
+        """The (T, count) log likelihoods of actor i's dyads, were it at (T, count, p) points."""
+        self.actor, self.n_points, self.points, self.values = i, count, points, values
+        self.share(POINTS)
+
+    cdef void share(self, int job) noexcept nogil:
+        self.job = job
+        if self.team > 1:
+            self.meetings += 1
+            dn_meet(&self.arrivals, self.meetings * self.team)
+        self.work(0)
+        if self.team > 1:
+            self.meetings += 1
+            dn_meet(&self.arrivals, self.meetings * self.team)
+
+    cdef void work(self, Py_ssize_t member) noexcept nogil:
+        cdef pair_snapshot s
+        cdef Py_ssize_t t, k
+        s.dim, s.actors, s.width = self.p, self.n, self.codes.shape[2]
+        s.family, s.directed = self.family, self.directed
+        s.offset, s.receive = &self.effects[OFFSET, 0], &self.effects[RECEIVE, 0]
+        s.send = &self.effects[SEND, 0]
+        s.blur, s.inverse_noise = <float>self.blur, <float>exp(-self.log_noise)
+        s.sent = s.received = NULL
+        for t in range(member * self.T // self.team, (member + 1) * self.T // self.team):
+            s.present, s.codes = &self.present[t, 0], &self.codes[t, 0, 0]
+            s.positions = &self.positions[t, 0, 0]
+            if self.family != PAIR_BINARY:
+                s.sent, s.received = &self.sent[t, 0, 0], &self.received[t, 0, 0]
+            if self.job != POINTS:
+                self.loops.walk(&s, self.job, &self.sums[t, 0, 0], &self.totals[t, 0])
+                continue
+            for k in range(t * self.n_points, (t + 1) * self.n_points):
+                self.values[k] = 0
+                if s.present[self.actor]:
+                    self.values[k] = self.loops.row(&s, self.actor, self.points + k * self.p)
+
+    def _serve(self, Py_ssize_t member):
+        cdef int64_t meetings = 1
+        with nogil:
+            while True:
+                dn_meet(&self.arrivals, meetings * self.team)
+                if self.job == LEAVE:
+                    break
+                self.work(member)
+                dn_meet(&self.arrivals, (meetings + 1) * self.team)
+                meetings += 2
+
+    @contextmanager
+    def teamed(self):
+        """Inside this block the other threads wait, spinning, for their share of each job."""
+        others = [Thread(target=self._serve, args=(k,)) for k in range(1, self.threads)]
+        self.team, self.arrivals, self.meetings = self.threads, 0, 0
+        try:
+            for thread in others:
+                thread.start()
+            yield
+        finally:
+            self.job, self.arrivals = LEAVE, 2**62
+            for thread in others:
+                if thread.ident is not None:
+                    thread.join()
+            self.team = 1
+
+    cdef double race(self, bitgen_t* rng) noexcept nogil:
+        """Ranks: draw the exposures or, with no generator, set them to their means.
+
+        Returns the log likelihood of the rankings. With the means in place, a pass gives its
+        gradient (Fisher's identity).
+        """
+        cdef Py_ssize_t t, i
+        cdef double value = 0
+        for t in range(self.T):
+            for i in range(self.n):
+                if self.firsts[t * self.n + i] < self.firsts[t * self.n + i + 1]:
+                    value += self.race_row(t, i, rng)
+        return value
+
+    cdef double race_row(self, Py_ssize_t t, Py_ssize_t i, bitgen_t* rng) noexcept nogil:
+        """Each place is decided after an exponential wait, at the rate of all the worth that is
+        left. A partner's exposure is the sum of the waits until it is named."""
+        cdef Py_ssize_t j, k, first = self.firsts[t * self.n + i]
+        cdef Py_ssize_t count = self.firsts[t * self.n + i + 1] - first
+        cdef double* worth = &self.race_work[0, 0]
+        cdef double* left = &self.race_work[1, 0]
+        cdef const uint8_t* codes = &self.codes[t, i, 0]
+        cdef double square, gap, eta, rest = 0, clock = 0, value = 0, product = 1
+        for j in range(self.n):
+            if codes[j] & SEEN_OUT:
+                square = self.blur
+                for k in range(self.p):
+                    gap = self.positions[t, k, i] - self.positions[t, k, j]
+                    square += gap * gap
+                eta = fmax(self.effects[OFFSET, j] - sqrt(square), -80)
+                worth[j] = exp(eta)
+                if codes[j] & TIE_OUT:
+                    value += eta
+                else:
+                    rest += worth[j]
+        for k in range(count - 1, -1, -1):
+            rest += worth[self.named[first + k]]
+            left[k] = rest
+        for k in range(count):
+            # Tied partners all race from the first of their places.
+            for j in range(self.tied[first + k]):
+                clock += (random_standard_exponential(rng) if rng else 1) / left[k]
+                product *= left[k]
+                if not 1e-200 < product < 1e200:
+                    value -= log(product)
+                    product = 1
+            j = self.named[first + k]
+            self.exposures[0, t, i, j] = self.exposures[1, t, j, i] = <float>clock
+        for j in range(self.n):
+            if codes[j] & (SEEN_OUT | TIE_OUT) == SEEN_OUT:
+                self.exposures[0, t, i, j] = self.exposures[1, t, j, i] = <float>clock
+        return value - log(product)
+
+    def evaluate(self, const double[:, :, ::1] x):
+        """The log likelihood at (n, T, p) positions, which stay in place, and its gradient."""
+        cdef double[:, :, ::1] gradient = np.empty((self.n, self.T, self.p))
+        cdef double value
+        with nogil:
+            self.place(&x[0, 0, 0])
+            if self.family == PAIR_RANK:
+                value = self.race(NULL)
+                self.visit(PAIR_GRADIENT, &gradient[0, 0, 0])
+            else:
+                value = self.visit(PAIR_VALUE, &gradient[0, 0, 0])
+        return value, np.asarray(gradient)
+
+    def information(self):
+        """(n, T): the mean information about a coordinate, at the positions in place."""
+        cdef double[:, ::1] sites = np.empty((self.n, self.T))
+        with nogil:
+            self.visit(PAIR_INFORMATION, &sites[0, 0])
+        return np.asarray(sites)
+
+    def rows(self, const float[:, :, :, ::1] points):
+        """(n, T, K): each site's log likelihood at its (n, T, K, p) points, the rest in place."""
+        cdef double[:, :, ::1] values = np.empty((self.n, self.T, points.shape[2]))
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(self.n):
+                self.try_points(i, points.shape[2], &points[i, 0, 0, 0], &values[i, 0, 0])
+        return np.asarray(values)

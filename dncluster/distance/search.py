@@ -1,0 +1,226 @@
+"""Find a start, its priors and its score for one number of communities.
+
+For each dimension the actors are first placed as one community. Candidate labels are compared on
+the sightings that this gives, and the best are refined by turns with the positions.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, ward
+from scipy.special import logit
+
+from ..core import team
+from ..core.dyads import Dyads
+from ..core.partition import Partitioner, derive
+from ..core.protocol import Array, Start, Tick
+from . import clouds as mixtures
+from .clouds import Clouds
+from .layout import Layout
+from .placement import Placement, Placer
+from .priors import Priors
+from .sketch import sketch, strengths
+from .units import LEVEL, NOISE, REACH, SHARE, Units
+
+_DIMS = (2, 3, 4, 6, 8, 12)
+_STARTS = 4
+_TREE_SITES = 1200
+_SPARE_DIMS = 2
+_MOST_TURNS = 6
+
+
+def dims_to_try(n_communities: int, n_actors: int) -> list[int]:
+    """G centres span at most G − 1 dimensions; a few actors support only a few."""
+    return [dim for dim in _DIMS if dim <= max(2, min(n_communities - 1, n_actors // 6))]
+
+
+@dataclass(frozen=True)
+class Found:
+    placed: Placement
+    clouds: Clouds
+
+    @property
+    def evidence(self) -> float:
+        return self.placed.peak + self.clouds.evidence
+
+
+class Search:
+    """Keeps the placements that all numbers of communities share. Threads may share it."""
+
+    def __init__(
+        self, dyads: Dyads, layout: Layout, units: Units, given: Mapping[str, float], best: str
+    ) -> None:
+        self.dyads, self.layout, self.units = dyads, layout, units
+        self.strengths = strengths(dyads, units.ties, best)
+        mean = dyads.y[dyads.is_tie].sum() / dyads.n_observed / units.value
+        level = {"binary": logit(mean), "count": np.log(mean), "continuous": mean}
+        self.level = level.get(units.ties, 0.0)
+        self.given = units.inner_priors(given)
+        variance = 1.0 if units.ties == "rank" else 100 * max(1.0, self.level**2 / 25)
+        self.priors = Priors(**{"coefficient_variance": variance, **self.given})
+        self._shared: dict[tuple[str, int], Found] = {}
+        self._lock = Lock()
+
+    def best(
+        self,
+        n_communities: int,
+        dim: int | None,
+        starts: int | None,
+        seed: np.random.SeedSequence,
+        threads: int,
+        tick: Tick,
+    ) -> Start:
+        """Go up through the dimensions for as long as the evidence grows."""
+        threads = team.useful_threads(threads, self.layout.codes.size)
+        partitioner = Partitioner(self._strong, seed)
+        count = (starts or _STARTS) // 2 if n_communities > 1 else 0
+        labellings = partitioner.candidates(n_communities, count, threads) if count else []
+        best = None
+        for p in [dim] if dim else dims_to_try(n_communities, self.dyads.n_actors):
+            found = self._as_one(p, seed, threads, tick)
+            if n_communities > 1:
+                trees = (starts or _STARTS) - count
+                rng = derive(seed, 2, p)
+                own = [_tree_labels(found.placed, n_communities, rng, k) for k in range(trees)]
+                earlier = [best.clouds.weights] if best else []
+                found = self._divide(
+                    found, own + labellings + earlier, self._placer(p, threads, tick)
+                )
+            if best and not found.evidence > best.evidence:
+                break
+            best = found
+        assert best is not None
+        return self._start(best)
+
+    @cached_property
+    def _strong(self) -> Dyads:
+        """The stronger ties, at most a quarter of the dyads, as a binary network."""
+        dyads = self.dyads
+        share = min(1.0, 0.25 * dyads.n_observed / dyads.n_ties)
+        keep = np.flatnonzero(dyads.is_tie)[
+            self.strengths >= np.quantile(self.strengths, 1 - share)
+        ]
+        return Dyads(
+            *(a[keep] for a in (dyads.t, dyads.i, dyads.j)),
+            np.ones(len(keep)),
+            dyads.present,
+            dyads.directed,
+        )
+
+    def _placer(self, dim: int, threads: int, tick: Tick) -> Placer:
+        return Placer(self.layout, self.units.reach, self.priors, dim, threads, tick)
+
+    def _as_one(self, dim: int, seed: np.random.SeedSequence, threads: int, tick: Tick) -> Found:
+        with self._lock:
+            key = (str(seed.entropy), dim)
+            if key not in self._shared:
+                rng = derive(np.random.SeedSequence(seed.entropy), dim)
+                self._shared[key] = self._unfold(dim, rng, threads, tick)
+            return self._shared[key]
+
+    def _unfold(self, dim: int, rng: np.random.Generator, threads: int, tick: Tick) -> Found:
+        """Begin in spare dimensions, where groups can pass each other, and drop them one by one."""
+        positions = sketch(self.dyads, self.strengths, dim + _SPARE_DIMS, rng)
+        theta = np.zeros(REACH + self.dyads.n_actors)
+        theta[SHARE], theta[NOISE], level = 0.5, 0.0, self.level + 2
+        theta[LEVEL] = (
+            np.log(max(level, 0.5)) if self.units.scaled else level * (self.units.ties != "rank")
+        )
+        together = np.ones((*self.dyads.present.shape, 1))
+        for p in range(dim + _SPARE_DIMS, dim - 1, -1):
+            positions = _principal(positions, self.dyads.present, p)
+            placer = self._placer(p, threads, tick)
+            clouds = Clouds(
+                np.zeros((1, p)),
+                np.full((1, p), 1.0),
+                np.eye(p)[None],
+                0.3,
+                np.ones((2, 1)),
+                together,
+                0.05,
+            )
+            placed = placer.at(positions, theta, clouds.doubt)
+            placed, clouds = placer.climb(placed, clouds, 25)
+            positions, theta = placed.positions, placed.theta
+        return self._refine(placed, mixtures.fit(placed.seen, clouds, self.priors, 4), placer)
+
+    def _divide(self, one: Found, labellings: list[Array], placer: Placer) -> Found:
+        seen = one.placed.seen
+        fits = [
+            mixtures.fit(seen, mixtures.first_guess(seen, weights, self.priors), self.priors, 5)
+            for weights in labellings
+        ]
+        clouds = max(fits, key=lambda fit: fit.evidence)
+        placed = placer.at(one.placed.positions, one.placed.theta, one.clouds.doubt)
+        placed = placer.at(placer.hop(placed, clouds), placed.theta, one.clouds.doubt)
+        clouds = mixtures.fit(placed.seen, clouds, self.priors, 4)
+        return self._refine(placer.at(placed.positions, placed.theta, clouds.doubt), clouds, placer)
+
+    def _refine(self, placed: Placement, clouds: Clouds, placer: Placer) -> Found:
+        last = -np.inf
+        for _ in range(_MOST_TURNS):
+            placed, clouds = placer.climb(placed, clouds, 20)
+            found = Found(placed, clouds := mixtures.fit(placed.seen, clouds, self.priors, 4))
+            if abs(found.evidence - last) < 3e-3 * placed.seen.precision.size:
+                break
+            last = found.evidence
+        return found
+
+    def _start(self, found: Found) -> Start:
+        """The public state on its principal axes, with priors centred on what was found."""
+        placed, clouds = found.placed, found.clouds
+        inside = placed.positions[self.dyads.present]
+        middle, dim = inside.mean(axis=0), inside.shape[1]
+        axes = _axes(inside - middle)
+        point = {
+            "theta": placed.theta,
+            "labels": clouds.weights.argmax(axis=2).T.astype(np.int32),
+            "positions": (placed.positions.transpose(1, 0, 2) - middle) @ axes,
+            "centres": (clouds.centres - middle) @ axes,
+            "roots": axes.T @ clouds.powers(0.5),
+            "chain": clouds.chain,
+            "blending": np.array([clouds.blending]),
+        }
+        priors, square = self.priors, self.units.stretch(placed.theta) ** 2
+        sizes = clouds.weights.sum(axis=(0, 1))
+        variance = np.exp(np.average(np.log(clouds.variances.mean(axis=1)), weights=sizes))
+        automatic = {
+            "spread_scale": priors.spread_shape * (inside.var(axis=0).mean() + variance) / square,
+            "shape_rate": priors.shape_concentration * square / ((dim + 1) * variance),
+        }
+        if self.units.reach:
+            scatter = placed.theta[REACH:].var() + (1 / placed.effect_information[REACH:]).mean()
+            automatic["reach_concentration"] = float(np.clip(1 / scatter, 2, 50))
+        priors = replace(priors, **automatic | self.given)
+        extras = {
+            "site_information": placed.seen.precision.T.copy(),
+            "effect_information": placed.effect_information,
+        }
+        return Start(
+            self.units.state(point), self.units.public_priors(priors), -2 * found.evidence, extras
+        )
+
+
+def _axes(points: Array) -> Array:
+    return np.linalg.eigh(points.T @ points)[1][:, ::-1]
+
+
+def _principal(positions: Array, present: Array, dim: int) -> Array:
+    positions = positions - positions[present].mean(axis=0)
+    return positions @ _axes(positions[present])[:, :dim]
+
+
+def _tree_labels(placed: Placement, count: int, rng: np.random.Generator, attempt: int) -> Array:
+    """(T, n, G) indicators from Ward's clusters of the better-placed sites, or of a part of them."""
+    points = placed.positions.reshape(-1, placed.positions.shape[2])
+    trust = np.minimum(placed.seen.precision.ravel(), placed.seen.typical)
+    size = min(_TREE_SITES, int(trust.sum() / trust.max()) // (2 if attempt else 1))
+    size = min(max(size, 2 * count), len(points))
+    sample = points[rng.choice(len(points), size, replace=False, p=trust / trust.sum())]
+    members = np.eye(count)[fcluster(ward(sample), count, "maxclust") - 1]
+    centres = members.T @ sample / np.maximum(members.sum(axis=0), 1)[:, None]
+    nearest = ((placed.positions[:, :, None] - centres) ** 2).sum(axis=3).argmin(axis=2)
+    return np.eye(count)[nearest]
