@@ -61,7 +61,7 @@ def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
         yield "" if k else "Chosen", reason
     yield "Converged", _convergence(fit)
     settings = fit._notes.get("method", {}) | fit._posterior.notes | {"seed": fit.seed}
-    yield "Run", _settings(settings)
+    yield "Run", _settings(settings | {"name": None})
     yield "Priors", _settings(fit.priors)
     criteria = f"BIC {fit.bic:,.1f}"
     if dyads.n_observed <= QUICK_DIC:
@@ -146,7 +146,7 @@ def _html(title: str, facts: Facts, tables: Tables) -> str:
 
 def _settings(values: dict[str, Any]) -> str:
     return ", ".join(
-        f"{name}={_number(value) if isinstance(value, float) else value}"
+        f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in values.items()
         if value is not None
     )

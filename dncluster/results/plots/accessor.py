@@ -101,7 +101,7 @@ class Plots:
     def trace(self, parameters: str | Iterable[str] | None = None, *, ax: Any = None) -> Any:
         """A panel for each of these columns of ``fit.trace``, with a line for each chain."""
         names = self._traced(parameters)
-        axes = style.panels(ax, len(names), 2, 4.6, 2.4)
+        axes = style.panels(ax, len(names), 1 if len(names) <= 3 else 2, 5.5, 2.1)
         for panel, name in zip(axes, names, strict=True):
             checks.trace(panel, name, self._fit._posterior.trace[name])
         return _finish(axes, ax, key=self._fit.method != "vb")
