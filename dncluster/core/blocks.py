@@ -8,12 +8,12 @@ it only supplies starting labels.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.special import xlogy
 
 from ._labels import forward_backward
-from .protocol import Array
+from .graphs import Graphs, product
+from .protocol import Array, Tick
 
 _PSEUDO_TIES = 0.5
 _PSEUDO_MOVES = 0.1
@@ -62,9 +62,9 @@ class BlockModel:
     That form looks only for groups with many ties inside, and is not drawn to other patterns.
     """
 
-    def __init__(self, graph: sparse.csr_array, n_actors: int, planted: bool) -> None:
-        self.graph, self.planted = graph, planted
-        self.degrees = graph.sum(axis=1).reshape(-1, n_actors).astype(np.float32)
+    def __init__(self, graphs: Graphs, planted: bool, threads: int, tick: Tick) -> None:
+        self.snapshots, self.degrees = graphs.symmetric, graphs.degrees
+        self.planted, self.threads, self.tick = planted, threads, tick
         self.totals = np.maximum(self.degrees.sum(axis=1, keepdims=True, dtype=np.float64), 1)
 
     def _rates(self, ties: Array, exposure: Array) -> Array:
@@ -80,7 +80,8 @@ class BlockModel:
         """Gather the sums for these weights. Without ``moves``, assume sticky labels."""
         weights = np.ascontiguousarray(weights, dtype=np.float32)
         size = weights.shape[2]
-        neighbours = (self.graph @ weights.reshape(-1, size)).reshape(weights.shape)
+        self.tick(0)
+        neighbours = product(self.snapshots, weights, self.threads)
         ties = (weights.transpose(0, 2, 1) @ neighbours).sum(axis=0, dtype=np.float64)
         volumes = (self.degrees[:, None] @ weights)[:, 0].astype(np.float64)
         exposure = volumes.T @ (volumes / self.totals)

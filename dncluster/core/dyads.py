@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 PAD = 16
 """Rows are padded to a multiple of the widest vector."""
@@ -113,15 +112,3 @@ class Dyads:
             else:
                 block[i, j] = block[j, i] = out | out << 2
         return codes
-
-    def graph(self, keep: NDArray[np.bool_] | None = None) -> sparse.csr_array:
-        """The rows in ``keep`` (by default the ties) as one block-diagonal 0/1 matrix.
-
-        Actor ``i`` at time ``t`` is node ``t * n + i``. Undirected pairs stand both ways.
-        """
-        keep = self.is_tie if keep is None else keep
-        size = self.present.size
-        base = self.t[keep] * np.int32(self.n_actors)
-        ends = (base + self.i[keep], base + self.j[keep])
-        graph = sparse.csr_array((np.ones(len(base), dtype=np.float32), ends), shape=(size, size))
-        return graph if self.directed else graph + graph.T

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from . import spectral, team
+from . import spectral
 from .blocks import BlockModel
 from .dyads import Dyads
-from .protocol import Array
+from .graphs import Graphs
+from .protocol import Array, Tick
 
 KINDS = ("planted", "general", "summed")
 """Attempt ``k`` is of kind ``KINDS[k % 3]``:
@@ -29,37 +30,39 @@ def derive(seed: np.random.SeedSequence, *key: int) -> np.random.Generator:
 
 
 class Partitioner:
-    def __init__(self, dyads: Dyads, seed: np.random.SeedSequence) -> None:
-        graph = dyads.graph()
-        self.graph = graph + graph.T if dyads.directed else graph
-        self.n_times, self.n_actors = dyads.present.shape
-        self.seed = seed
-        self._summed = spectral.summed_graph(self.graph, self.n_actors)
+    def __init__(
+        self,
+        graphs: Graphs | Dyads,
+        seed: np.random.SeedSequence,
+        threads: int = 1,
+        tick: Tick = lambda steps: None,
+    ) -> None:
+        self.graphs = Graphs(graphs) if isinstance(graphs, Dyads) else graphs
+        self.seed, self.threads, self.tick = seed, threads, tick
 
     def embedding(self, dim: int) -> Array:
         """The unfolded spectral embedding, (T, n, dim)."""
-        return spectral.unfolded(self.graph, self.n_actors, dim, derive(self.seed, 0, dim))
+        return spectral.embed(self.graphs.symmetric, dim, derive(self.seed, 0, dim), self.threads)
 
-    def candidates(self, n_communities: int, count: int, threads: int = 1) -> list[Array]:
+    def candidates(self, n_communities: int, count: int) -> list[Array]:
         """(T, n, G) label weights from ``count`` attempts, of each kind in turn."""
         if n_communities == 1:
-            return [np.ones((self.n_times, self.n_actors, 1))]
-        return team.spread(lambda k: self.attempt(n_communities, k), range(count), threads)
+            return [np.ones((*self.graphs.degrees.shape, 1))]
+        return [self._attempt(n_communities, index).astype(float) for index in range(count)]
 
-    def attempt(self, n_communities: int, index: int) -> Array:
+    def _attempt(self, n_communities: int, index: int) -> Array:
         rng, kind = derive(self.seed, 1, n_communities, index), KINDS[index % len(KINDS)]
-        shape = (self.n_times, self.n_actors, -1)
-        if kind == "summed":
-            points = spectral.embed(self._summed, n_communities, rng)
-            weights = spectral.spherical_kmeans(points, n_communities, rng, _KMEANS_TRIES)
-            return np.tile(weights, (self.n_times, 1)).reshape(shape).astype(float)
+        snapshots = self.graphs.symmetric if kind == "general" else [self.graphs.summed]
         # Too many clusters, merged down, escape the optima where one is split and two are joined.
-        size, dim = n_communities + max(2, n_communities // 2), n_communities + 1
-        if kind == "planted":
-            weights = spectral.spherical_kmeans(spectral.embed(self._summed, dim, rng), size, rng)
-            weights = np.tile(weights, (self.n_times, 1))
-        else:
-            points = spectral.unfolded(self.graph, self.n_actors, dim, rng)
-            weights = spectral.spherical_kmeans(points.reshape(-1, dim), size, rng)
-        blocks = BlockModel(self.graph, self.n_actors, planted=kind == "planted")
-        return blocks.fit(weights.reshape(shape), n_communities).weights.astype(float)
+        size, dim, tries = n_communities + max(2, n_communities // 2), n_communities + 1, 1
+        if kind == "summed":
+            size, dim, tries = n_communities, n_communities, _KMEANS_TRIES
+        points = spectral.embed(snapshots, dim, rng, self.threads)
+        weights = spectral.spherical_kmeans(points.reshape(-1, dim), size, rng, tries)
+        weights = np.broadcast_to(
+            weights.reshape(len(snapshots), -1, size), (*self.graphs.degrees.shape, size)
+        )
+        if kind == "summed":
+            return np.ascontiguousarray(weights)
+        blocks = BlockModel(self.graphs, kind == "planted", self.threads, self.tick)
+        return blocks.fit(weights, n_communities).weights

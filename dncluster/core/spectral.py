@@ -1,49 +1,36 @@
 """Spectral embeddings of a dynamic network, and k-means on the sphere."""
 
 import numpy as np
-from scipy import sparse
 
+from .graphs import Snapshots, product
 from .protocol import Array
 
-_POWER_STEPS = 7
+_POWER_STEPS = 6
 _KMEANS_POINTS = 20_000
 
 
-def _normalised(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Divide by the root of each side's degree plus its mean, which tames hubs and strays."""
-    rows, columns = (matrix.sum(axis=axis) for axis in (1, 0))
-    left, right = (((d + d.mean()) ** -0.5).astype(np.float32) for d in (rows, columns))
-    data = matrix.data * np.repeat(left, np.diff(matrix.indptr)) * right[matrix.indices]
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+def embed(snapshots: Snapshots, dim: int, rng: np.random.Generator, threads: int = 1) -> Array:
+    """(T, n, dim): a point for each actor and time, all in one frame.
 
+    These are the leading left singular vectors, times their values, of the symmetric snapshots
+    stacked into one (T n, n) matrix. Each side is first divided by the root of its degree plus
+    the mean degree, which tames hubs and strays.
+    """
+    degrees = np.array([graph.sum(axis=1) for graph in snapshots])
+    left, right = ((d + d.mean())[..., None] ** -0.5 for d in (degrees, degrees.sum(axis=0)))
+    n_times, n = degrees.shape
+    shape = (n_times, n, min(dim + 4, n))
 
-def embed(matrix: sparse.csr_array, dim: int, rng: np.random.Generator) -> Array:
-    """A point for each row: the normalised matrix's leading singular vectors times their values."""
-    matrix = _normalised(matrix)
-    width = min(dim + 4, matrix.shape[1])
-    basis = rng.standard_normal((matrix.shape[1], width), dtype=np.float32)
+    def project(basis: Array) -> Array:
+        return left * product(snapshots, np.broadcast_to(right * basis, shape), threads)
+
+    basis = rng.standard_normal(shape[1:], dtype=np.float32)
     for _ in range(_POWER_STEPS):
-        basis = np.linalg.qr(matrix.T @ (matrix @ basis))[0]
-    points = matrix @ basis
+        back = product(snapshots, left * project(basis), threads).sum(axis=0)
+        basis = np.linalg.qr(right * back)[0]
+    points = project(basis).reshape(n_times * n, -1)
     axes = np.linalg.eigh(points.T @ points)[1][:, ::-1][:, :dim]
-    return np.pad(points @ axes, ((0, 0), (0, dim - axes.shape[1])))
-
-
-def _unfold(graph: sparse.csr_array, n: int) -> sparse.csr_array:
-    """Stack the blocks of a block-diagonal graph into one (T n, n) matrix."""
-    return sparse.csr_array((graph.data, graph.indices % n, graph.indptr), (graph.shape[0], n))
-
-
-def unfolded(graph: sparse.csr_array, n: int, dim: int, rng: np.random.Generator) -> Array:
-    """(T, n, dim): a point for each actor and time, all in one frame."""
-    return embed(_unfold(graph, n), dim, rng).reshape(-1, n, dim)
-
-
-def summed_graph(graph: sparse.csr_array, n: int) -> sparse.csr_array:
-    """The (n, n) sum of the snapshots."""
-    stack = _unfold(graph, n)
-    adder = sparse.hstack([sparse.eye_array(n, dtype=np.float32)] * (stack.shape[0] // n), "csr")
-    return sparse.csr_array(adder @ stack)
+    return np.pad(points @ axes, ((0, 0), (0, dim - axes.shape[1]))).reshape(n_times, n, dim)
 
 
 def unit(points: Array) -> Array:

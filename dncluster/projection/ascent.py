@@ -3,29 +3,19 @@
 from collections.abc import Container
 from dataclasses import replace
 from math import exp, log
-from typing import Any, Protocol
 
 import numpy as np
 
-from ..core.protocol import Array, Tick
+from ..core.protocol import Array
 from .anderson import Anderson
+from .climb import Climb
+from .exact import Exact
 from .factors import Factors
 from .families import Directions, Gamma, Positive
 
 SCALES = ("precision_scale", "propensity_scale")
 _MEMORY = 12
-_WINDOW = 5
 _SLACK = 3
-
-
-class Likelihood(Protocol):
-    """The dyads' side of the updates: ``Exact`` or ``Sparse``."""
-
-    def update_actors(self, q: Factors) -> Factors: ...
-
-    def measure(self, q: Factors) -> tuple[float, Any]: ...
-
-    def update_effects(self, q: Factors, totals: Any) -> Factors: ...
 
 
 def _coordinates(q: Factors) -> Array:
@@ -71,8 +61,8 @@ def _shifted(q: Factors, step: Array) -> Factors:
     )
 
 
-class Ascent:
-    """One climb, which can be paused and compared with others.
+class Ascent(Climb):
+    """A climb on the exact path.
 
     The plain updates creep along a few directions, above all α against a common shift of the
     positions, so each iteration starts from an extrapolation of the last ones. The valley is
@@ -80,31 +70,20 @@ class Ascent:
     iterations below it the climb goes back there.
     """
 
-    def __init__(self, likelihood: Likelihood, q: Factors, free: Container[str] = ()) -> None:
+    def __init__(self, likelihood: Exact, q: Factors, free: Container[str] = ()) -> None:
         """The scales of the priors named in ``free`` are fitted along the way."""
-        self.likelihood, self.q, self.free = likelihood, q, free
-        self.trace: list[float] = []
-        self.bound = -np.inf
-        self._after_best = self._next = q
+        super().__init__()
+        self.likelihood, self.free = likelihood, free
+        self._best = self._after_best = self._next = q
         self._anderson = Anderson(_MEMORY)
         self._misses = 0
-        self._stalled = False
-        self._records: list[float] = []
 
-    def settled(self, tol: float) -> bool:
-        """Whether the last few rises of the bound, together, came to under ``tol`` of its size."""
-        recent = self._records[-_WINDOW:]
-        slow = len(recent) == _WINDOW and recent[-1] - recent[0] < tol * abs(self.bound)
-        return tol > 0 and (slow or self._stalled)
+    @property
+    def q(self) -> Factors:
+        return self._best
 
-    def run(self, iterations: int, tol: float, tick: Tick) -> "Ascent":
-        for _ in range(iterations):
-            if self.settled(tol):
-                break
-            self._iterate()
-            self.trace.append(self.bound)
-            tick(1)
-        return self
+    def finish(self) -> Factors:
+        return self.likelihood.relabel(self._best)
 
     def _iterate(self) -> None:
         tried = self._next
@@ -121,9 +100,9 @@ class Ascent:
         after = self.likelihood.update_effects(q, totals)
         self._next = after = after.update_directions().update_chain().update_scale(self.free)
         if rose:
-            self.q, self.bound, self._after_best = q, bound, after
+            self._best, self._after_best = q, after
             self._records.append(bound)
-        if len(self.trace) >= 1:
+        if self.trace:
             step = self._anderson.step(_coordinates(tried), _coordinates(after), _metric(after))
             if step is not None:
                 self._next = _shifted(after, step)

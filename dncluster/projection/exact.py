@@ -29,8 +29,8 @@ class Exact:
         self.excess, self.tick = excess, tick
 
     def _load(self, q: Factors) -> None:
-        moments = (q.actors.means, q.actors.covariances, q.intercept, q.intercept_variance)
-        self.rows.load(*moments, *q.scaling_moments())
+        positions = q.actors.means, np.ascontiguousarray(q.actors.covariances)
+        self.rows.load(*positions, q.intercept, q.intercept_variance, *q.scaling_moments())
 
     def update_actors(self, q: Factors) -> Factors:
         """Update every actor's labels, positions and propensity."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,13 +11,20 @@ from scipy.special import expit
 from ..core import memory
 from ..core.dyads import Dyads, padded
 from ..core.errors import InputError
+from ..core.graphs import Graphs
 from ..core.protocol import COMMON_AXES, Array, Chain, Posterior, Start, State, Tick
 from . import approximation, likelihood, priors, search
 from ._vb import MAX_DIM
-from .ascent import Ascent, Likelihood
+from .ascent import SCALES, Ascent
+from .climb import Climb
 from .exact import Exact
-from .start import Counter
+from .factors import Factors
+from .gibbs import GibbsChain
+from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
+
+LARGEST_EXACT = 5000
+"""Past so many actors, variational Bayes takes the sparse path unless told otherwise."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ class ProjectionModel:
 
     def __init__(self, dyads: Dyads, given: Mapping[str, float], sparse: bool | None) -> None:
         self.dyads, self.given = dyads, given
-        self.sparse = False
+        self.sparse = dyads.n_actors > LARGEST_EXACT if sparse is None else sparse
         effects = ["sender_propensity", "precision"] + ["receiver_scaling"] * dyads.directed
         self.axes: Mapping[str, tuple[str, ...]] = {
             **COMMON_AXES,
@@ -68,22 +75,34 @@ class ProjectionModel:
         return self.dyads.codes()
 
     @cached_property
-    def _counter(self) -> Counter:
-        return Counter(self.dyads)
+    def _graphs(self) -> Graphs:
+        return Graphs(self.dyads)
 
-    def _likelihood(self, dim: int, threads: int, tick: Tick) -> Likelihood:
-        excess = self.dyads.n_ties - self.dyads.n_observed / 2
-        return Exact(self._codes, self.dyads.directed, excess, dim, threads, tick)
+    @cached_property
+    def _excess(self) -> float:
+        return self.dyads.n_ties - self.dyads.n_observed / 2
+
+    def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
+        if self.sparse:
+            return SparseAscent(self._graphs, q, free, threads, tick)
+        dim = q.directions.mode.shape[1]
+        exact = Exact(self._codes, self.dyads.directed, self._excess, dim, threads, tick)
+        return Ascent(exact, q, free)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
         if dim is not None and dim > MAX_DIM:
             raise InputError(f"dim={dim} is too large: the most is {MAX_DIM}. Try dim='auto'.")
         p = dim or search.largest_dim(n_communities, n)
-        sites = n_times * n * 8 * (6 * n_communities + 24 * p + 2 * p * p)
+        what = f"{n:,} actors over {n_times:,} snapshots in {n_communities} communities"
+        size = 40 * len(self.dyads.y) + copies * n_times * n * 8 * (14 * n_communities + 8 * p)
+        if self.sparse:
+            size += copies * 8 * 8 * (KNOTS * n_communities) ** 2
+            memory.require(size, f"A fit of {what}", "Use fewer actors, snapshots or communities.")
+            return
         memory.require(
-            n_times * n * padded(n) + copies * sites,
-            f"A fit of {n:,} actors over {n_times:,} snapshots on the exact path",
+            size + n_times * n * padded(n) + copies * n_times * n * 8 * p * (60 + 4 * p),
+            f"An exact fit of {what}",
             "Use the sparse path, method=dn.VB(sparse=True), or fewer actors or snapshots.",
         )
 
@@ -96,24 +115,23 @@ class ProjectionModel:
         threads: int,
         tick: Tick,
     ) -> Start:
-        finder = search.Search(self._counter, self.given, self._likelihood, threads, tick)
+        free = [name for name in SCALES if name not in self.given]
+        climber = partial(self._climb, free=free, threads=threads, tick=tick)
+        finder = search.Search(self._graphs, self.given, climber, threads, tick)
         return approximation.to_start(*finder.best(n_communities, dim, starts, seed))
 
     def approximate(
         self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick
     ) -> Posterior:
-        q = approximation.from_start(start)
-        ascent = Ascent(self._likelihood(q.actors.means.shape[2], threads, tick), q)
-        ascent.run(max_iter, tol, tick)
+        climb = self._climb(approximation.from_start(start), [], threads, tick)
+        climb.run(max_iter, tol, tick)
         path = "sparse" if self.sparse else "exact"
-        return approximation.to_posterior(ascent.likelihood.relabel(ascent.q), ascent.trace, ascent.settled(tol), path)
+        return approximation.to_posterior(climb.finish(), climb.trace, climb.settled(tol), path)
 
     def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
         return approximation.sample(posterior.factors, rng)
 
     def chain(self, start: Start, seed: np.random.SeedSequence, threads: int) -> Chain:
-        from .gibbs import GibbsChain
-
         return GibbsChain(self.dyads, self._codes, start, seed, threads)
 
     def expected(self, state: State, t: Array, i: Array, j: Array) -> Array:
@@ -131,6 +149,8 @@ class ProjectionModel:
         return centres + rng.standard_normal(centres.shape) / np.sqrt(state["precision"])[:, None]
 
     def log_likelihood(self, state: State) -> float:
+        if self.dyads.n_actors > LARGEST_EXACT and not self.dyads.unlisted_missing:
+            return sampled_log_likelihood(self.dyads, state)
         return likelihood.log_likelihood(self.dyads, state)
 
     def log_emissions(self, state: State) -> Array:

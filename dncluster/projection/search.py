@@ -7,13 +7,14 @@ import numpy as np
 from scipy.special import entr
 
 from ..core.dyads import Dyads
+from ..core.graphs import Graphs
 from ..core.partition import KINDS, Partitioner
 from ..core.protocol import Array, Tick
 from ._vb import MAX_DIM
-from .ascent import SCALES, Ascent, Likelihood
+from .climb import Climb
 from .factors import Factors
 from .persistence import excess_persistence
-from .start import Counter, block_rank, first_factors, layout
+from .start import block_rank, count_blocks, first_factors, layout
 
 _ROUNDS = (4, 8, 14, 24)
 """After so many iterations, climbs that cannot catch up with the leader are dropped."""
@@ -44,7 +45,7 @@ def _same(first: Array, second: Array) -> bool:
 
 @dataclass(frozen=True)
 class _Entry:
-    climb: Ascent
+    climb: Climb
     handicap: float = 0.0
 
     @property
@@ -68,9 +69,9 @@ class _Entry:
 
 @dataclass(frozen=True)
 class Search:
-    counter: Counter
+    graphs: Graphs
     given: Mapping[str, float]
-    likelihood: Callable[[int, int, Tick], Likelihood]
+    climber: Callable[[Factors], Climb]
     threads: int
     tick: Tick
 
@@ -78,10 +79,9 @@ class Search:
         self, n_communities: int, dim: int | None, starts: int | None, seed: np.random.SeedSequence
     ) -> tuple[Factors, float]:
         """The winning factors and their score, which is lower for a better number of communities."""
-        dyads = self.counter.dyads
-        found = Partitioner(dyads, seed).candidates(
-            n_communities, starts or len(KINDS), self.threads
-        )
+        dyads = self.graphs.dyads
+        partitioner = Partitioner(self.graphs, seed, self.threads, self.tick)
+        found = partitioner.candidates(n_communities, starts or len(KINDS))
         best = self._best_labels(found, dim or largest_dim(n_communities, dyads.n_actors))
         if dim is None:
             best = self._best_dim(best)
@@ -102,7 +102,7 @@ class Search:
         """Try the rank of the communities' densities, then fewer dimensions while that pays."""
         if widest.dim <= 2:
             return widest
-        rank = block_rank(self.counter.blocks(widest.weights), widest.dim)
+        rank = block_rank(count_blocks(self.graphs, widest.weights), widest.dim)
         tried = {rank, (rank + widest.dim) // 2 if widest.dim - rank > 3 else rank} - {widest.dim}
 
         def narrower(dim: int) -> _Entry:
@@ -114,14 +114,12 @@ class Search:
             best = self._race([best, narrower(best.dim - 1)])
         return best
 
-    def _climb(self, weights: Array, dim: int) -> Ascent:
-        plan = layout(self.counter.blocks(weights), dim)
-        q = first_factors(self.counter.dyads, weights, plan, self.given)
-        free = [name for name in SCALES if name not in self.given]
-        climb = Ascent(self.likelihood(dim, self.threads, self.tick), q, free)
-        return self._advance(climb, _ROUNDS[0])
+    def _climb(self, weights: Array, dim: int) -> Climb:
+        plan = layout(count_blocks(self.graphs, weights), dim)
+        q = first_factors(self.graphs.dyads, weights, plan, self.given)
+        return self._advance(self.climber(q), _ROUNDS[0])
 
-    def _advance(self, climb: Ascent, iterations: int) -> Ascent:
+    def _advance(self, climb: Climb, iterations: int) -> Climb:
         return climb.run(iterations - len(climb.trace), _TOL, self.tick)
 
     def _allowance(self, planted: Factors) -> float:
@@ -133,7 +131,7 @@ class Search:
         Data from the model itself have no excess, and the bound alone decides. So it does if the
         planted start falls well short of the communities asked for.
         """
-        dyads, weights = self.counter.dyads, planted.actors.weights
+        dyads, weights = self.graphs.dyads, planted.actors.weights
         if len(np.unique(weights.argmax(axis=2))) < 0.8 * weights.shape[2]:
             return 0.0
         length = dyads.n_actors * float(entr(weights.mean(axis=(0, 1))).sum())

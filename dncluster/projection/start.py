@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..core.dyads import Dyads
+from ..core.graphs import Graphs, product
 from ..core.protocol import Array
 from .factors import Actors, Factors
 from .families import Directions, Dirichlet, Gamma, Positive
@@ -39,27 +40,26 @@ class Layout:
     fit: float
 
 
-class Counter:
-    """Counts ties and observed dyads by community, in time linear in the rows."""
+def count_blocks(graphs: Graphs, weights: Array) -> Blocks:
+    """Count ties and observed dyads by community, in time linear in the rows."""
+    dyads = graphs.dyads
+    here = (weights * dyads.present[:, :, None]).astype(np.float32)
 
-    def __init__(self, dyads: Dyads) -> None:
-        self.dyads = dyads
-        self.ties = dyads.graph()
-        self.listed = dyads.graph(~dyads.is_tie)
+    def between(neighbours: Array) -> Array:
+        return (here.transpose(0, 2, 1) @ neighbours).sum(axis=0, dtype=np.float64)
 
-    def blocks(self, weights: Array) -> Blocks:
-        here = (weights * self.dyads.present[:, :, None]).astype(np.float32)
-        flat = here.reshape(-1, weights.shape[2])
-        ties, listed = ((flat.T @ (g @ flat)).astype(float) for g in (self.ties, self.listed))
-        if self.dyads.unlisted_missing:
-            seen = ties + listed
-        else:
-            sizes = here.sum(axis=1, dtype=np.float64)
-            seen = np.maximum(sizes.T @ sizes - flat.T @ flat - listed, ties)
-        share = 0.5 if self.dyads.directed else 0.25
-        density = ties.sum() / seen.sum()
-        # Half a tie in each cell, at the overall density, keeps empty cells finite.
-        return Blocks(share * (ties + ties.T) + 0.25, share * (seen + seen.T) + 0.25 / density)
+    ties = between(product(graphs.ties, here))
+    others = between(product(graphs.others, here)) if len(dyads.y) > graphs.n_ties else 0.0
+    if dyads.unlisted_missing:
+        seen = ties + others
+    else:
+        sizes = here.sum(axis=1, dtype=np.float64)
+        seen = np.maximum(sizes.T @ sizes - between(here) - others, ties)
+    share = 0.5 if dyads.directed else 0.25
+    # A quarter of a tie, and of a non-tie, at the overall density keeps every cell finite.
+    density = graphs.n_ties / dyads.n_observed
+    spare = 0.25 / min(density, 1 - density)
+    return Blocks(share * (ties + ties.T) + spare * density, share * (seen + seen.T) + spare)
 
 
 def _fit(blocks: Blocks, intercept: float, centres: Array) -> float:
@@ -150,7 +150,7 @@ def first_factors(
     counts = np.vstack([weights[0].sum(axis=0), moves])
     chain = Dirichlet(counts + priors.chain_counts(size))
     covariances = np.broadcast_to(np.eye(dim, dtype=np.float32) / tau, (n_times, n, dim, dim))
-    actors = Actors.placed(means, np.ascontiguousarray(covariances), weights)
+    actors = Actors.placed(means, covariances, weights)
     ones = np.ones(n)
     return Factors(
         priors,

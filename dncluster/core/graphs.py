@@ -1,0 +1,77 @@
+"""A network's ties as sparse matrices, made once and shared by every start and candidate."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from . import team
+from .dyads import Dyads
+from .protocol import Array
+
+Snapshots = list[sparse.csr_array]
+
+
+def product(snapshots: Snapshots, values: Array, threads: int = 1) -> Array:
+    """(T, n, k) float32: each snapshot times its own (n, k) values."""
+    out = np.empty(values.shape, dtype=np.float32)
+
+    def multiply(t: int) -> None:
+        out[t] = snapshots[t] @ values[t]
+
+    work = sum(snapshot.nnz for snapshot in snapshots) * values.shape[2]
+    team.spread(multiply, range(len(snapshots)), team.useful_threads(threads, work // 8))
+    return out
+
+
+class Graphs:
+    def __init__(self, dyads: Dyads) -> None:
+        self.dyads = dyads
+        self.n_ties = dyads.n_ties
+
+    def _snapshots(self, keep: Array) -> Snapshots:
+        dyads, n = self.dyads, self.dyads.n_actors
+        snapshots = []
+        for rows in map(dyads.rows_at, range(dyads.n_times)):
+            i, j = dyads.i[rows][keep[rows]], dyads.j[rows][keep[rows]]
+            starts = np.searchsorted(i, np.arange(n + 1, dtype=i.dtype)).astype(j.dtype)
+            graph = sparse.csr_array((np.ones(len(j), dtype=np.float32), j, starts), (n, n))
+            snapshots.append(graph if dyads.directed else graph + graph.T)
+        return snapshots
+
+    @cached_property
+    def ties(self) -> Snapshots:
+        """0/1 matrices. Undirected pairs stand both ways."""
+        return self._snapshots(self.dyads.is_tie)
+
+    @cached_property
+    def others(self) -> Snapshots:
+        """The same for the rows that are not ties."""
+        return self._snapshots(~self.dyads.is_tie)
+
+    @cached_property
+    def symmetric(self) -> Snapshots:
+        """The ties, whichever way they point."""
+        return [graph + graph.T for graph in self.ties] if self.dyads.directed else self.ties
+
+    @cached_property
+    def summed(self) -> sparse.csr_array:
+        """The sum of ``symmetric`` over time."""
+        parts = self.symmetric
+        while len(parts) > 1:
+            parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
+        return parts[0]
+
+    @cached_property
+    def degrees(self) -> Array:
+        """(T, n) row sums of ``symmetric``."""
+        return np.array([graph.sum(axis=1) for graph in self.symmetric])
+
+    @cached_property
+    def listed_rows(self) -> Array:
+        """The rows that are exceptions: observed if unlisted pairs are not, else unobserved."""
+        return np.flatnonzero(np.isnan(self.dyads.y) | self.dyads.unlisted_missing)
+
+    def product(self, values: Array, incoming: bool, threads: int) -> Array:
+        """Sums of (T, n, k) values over each actor's outgoing, or incoming, ties."""
+        return product([g.T for g in self.ties] if incoming else self.ties, values, threads)

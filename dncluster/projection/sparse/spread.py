@@ -1,0 +1,52 @@
+"""Let positions leave their centres, once the sparse climb has ended.
+
+A few ties say little about the angle of a position beyond its community, but they do say how
+active the actor was, and that is its length. So only the length is updated.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..factors import Factors
+from ..families import Gamma
+from .field import Field
+
+_LEAST_SPREAD, _MOST_SPREAD = 0.01, 0.15
+
+
+def with_spread(q: Factors, field: Field) -> Factors:
+    r, s = q.propensity.mean, q.scaling_moments()[0]
+    slope = np.sum([field.radial_slopes(k) * s**k for k in field.sides], axis=0)
+    curvature = np.sum([field.radial_curvatures(k) * s ** (2 * k) for k in field.sides], axis=0)
+    if field.dyads.unlisted_missing:
+        slope[:] = 0
+    slope -= slope.sum(axis=0) * curvature / np.maximum(curvature.sum(axis=0), 1e-12)
+    # With noise of variance v in a length, E[slope²] = curvature + v curvature².
+    length = float(np.sqrt(np.mean(r * r * s)))
+    variance = (slope**2 - curvature).sum() / max(np.vdot(curvature, curvature), 1e-12)
+    variance = float(np.clip(variance, (_LEAST_SPREAD * length) ** 2, (_MOST_SPREAD * length) ** 2))
+
+    posterior = 1 / (curvature + 1 / variance)
+    step = slope * posterior
+    # Ties grow exponentially with the length, so a step outwards needs less than Newton's.
+    step = np.minimum(step, 0) + np.log1p(length * np.maximum(step, 0)) / length
+    # The centres stood for averages over this noise, which α now no longer has to hold.
+    step += 0.5 * length * (variance - posterior)
+    weights, directions = q.actors.weights, q.directions.mode
+    along = weights @ directions
+    radii = np.maximum(r + step, 0)[:, :, None]
+    variances = radii**2 * np.maximum(weights @ directions**2 - along**2, 0)
+    variances += variance - (variance - posterior)[:, :, None] * along**2
+    shape = q.priors.precision_shape
+    return replace(
+        q,
+        priors=replace(
+            q.priors,
+            precision_scale=1 / (shape * variance),
+            propensity_scale=float(r.mean()) / variance,
+        ),
+        actors=replace(q.actors, means=along * radii, covariances=variances.astype(np.float32)),
+        intercept=q.intercept - length**2 * variance,
+        precision=Gamma(shape, np.full(len(r), shape * variance)),
+    )
