@@ -84,7 +84,7 @@ class ProjectionModel:
 
     def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
         if self.sparse:
-            return SparseAscent(self._graphs, q, free, threads, tick)
+            return SparseAscent(self._graphs, q, self.given, threads, tick)
         dim = q.directions.mode.shape[1]
         exact = Exact(self._codes, self.dyads.directed, self._excess, dim, threads, tick)
         return Ascent(exact, q, free)

@@ -52,10 +52,11 @@ class _Chains:
 
 class SparseAscent(Climb):
     def __init__(
-        self, graphs: Graphs, q: Factors, free: Container[str], threads: int, tick: Tick
+        self, graphs: Graphs, q: Factors, given: Container[str], threads: int, tick: Tick
     ) -> None:
+        """The priors named in ``given`` are the user's, and are not fitted."""
         super().__init__()
-        self._graphs, self._free, self._threads, self._tick = graphs, free, threads, tick
+        self._graphs, self._given, self._threads, self._tick = graphs, given, threads, tick
         self._present, self._priors, self._precision = graphs.dyads.present, q.priors, q.precision
         self._shape = q.directions.mode.shape
         self._prior = Dirichlet(q.priors.chain_counts(self._shape[0]))
@@ -95,8 +96,11 @@ class SparseAscent(Climb):
         value, slope = self._field(point).value_and_slope()
         radii, by_radius = np.array(point.radii), np.array(slope.radii)
         r = radii[0]
-        value += np.log(r / r.mean()).sum() - len(r)
-        by_radius[0] += 1 / r - 1 / r.mean()
+        typical = r.mean()
+        if "propensity_scale" in self._given:
+            typical = self._priors.propensity_scale / self._precision.mean.mean()
+        value += (np.log(r / typical) - r / typical).sum()
+        by_radius[0] += 1 / r - 1 / typical
         if len(radii) == 2:
             s = radii[1] / r
             value += (np.log(s) - s).sum()
@@ -186,4 +190,4 @@ class SparseAscent(Climb):
         )
 
     def finish(self) -> Factors:
-        return with_spread(self.q, self._field(self._unpack(self._x)[1]))
+        return with_spread(self.q, self._field(self._unpack(self._x)[1]), self._given)

@@ -64,9 +64,11 @@ class Field:
         self._listed = graphs.listed_rows
         self._n_ties = graphs.n_ties
 
-        self._products = np.kron(np.outer(mesh.knots, mesh.knots), np.ones((size, size)))
-        eta = point.intercept + self._products * np.tile(point.cosines, (len(mesh.knots),) * 2)
-        self._softplus, self._probability = np.logaddexp(0, eta), expit(eta)
+        self._products = np.outer(mesh.knots, mesh.knots)
+        eta = point.intercept + self._products[:, None, :, None] * point.cosines[:, None]
+        eta = eta.reshape(len(mesh.knots) * size, -1)
+        odds = np.exp(np.minimum(eta, 40))
+        self._softplus, self._probability = np.maximum(np.log1p(odds), eta), odds / (1 + odds)
         self._grouped = float(not self.dyads.unlisted_missing)
         masses = (self._grouped * (mesh.weights(r).T @ labels.by_actor) for r in point.radii)
         self._masses = [
@@ -125,7 +127,7 @@ class Field:
         )
         pairs *= self._probability
         by_intercept = self._n_ties + share * (own @ expit(own_eta) - pairs.sum())
-        expected = (pairs * self._products).reshape(knots, size, knots, size).sum(axis=(0, 2))
+        expected = np.einsum("kglh,kl->gh", pairs.reshape(knots, size, knots, size), self._products)
         by_cosine = share * (between - expected)
         by_radius = [self.radial_slopes(side).sum(axis=0) for side in self.sides]
 

@@ -4,6 +4,7 @@ A few ties say little about the angle of a position beyond its community, but th
 active the actor was, and that is its length. So only the length is updated.
 """
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from .field import Field
 _LEAST_SPREAD, _MOST_SPREAD = 0.01, 0.15
 
 
-def with_spread(q: Factors, field: Field) -> Factors:
+def with_spread(q: Factors, field: Field, given: Container[str]) -> Factors:
     r, s = q.propensity.mean, q.scaling_moments()[0]
     slope = np.sum([field.radial_slopes(k) * s**k for k in field.sides], axis=0)
     curvature = np.sum([field.radial_curvatures(k) * s ** (2 * k) for k in field.sides], axis=0)
@@ -26,6 +27,9 @@ def with_spread(q: Factors, field: Field) -> Factors:
     length = float(np.sqrt(np.mean(r * r * s)))
     variance = (slope**2 - curvature).sum() / max(np.vdot(curvature, curvature), 1e-12)
     variance = float(np.clip(variance, (_LEAST_SPREAD * length) ** 2, (_MOST_SPREAD * length) ** 2))
+    shape = q.priors.precision_shape
+    if "precision_scale" in given:
+        variance = 1 / (shape * q.priors.precision_scale)
 
     posterior = 1 / (curvature + 1 / variance)
     step = slope * posterior
@@ -38,14 +42,10 @@ def with_spread(q: Factors, field: Field) -> Factors:
     radii = np.maximum(r + step, 0)[:, :, None]
     variances = radii**2 * np.maximum(weights @ directions**2 - along**2, 0)
     variances += variance - (variance - posterior)[:, :, None] * along**2
-    shape = q.priors.precision_shape
+    fitted = {"precision_scale": 1 / (shape * variance), "propensity_scale": r.mean() / variance}
     return replace(
         q,
-        priors=replace(
-            q.priors,
-            precision_scale=1 / (shape * variance),
-            propensity_scale=float(r.mean()) / variance,
-        ),
+        priors=replace(q.priors, **{k: float(v) for k, v in fitted.items() if k not in given}),
         actors=replace(q.actors, means=along * radii, covariances=variances.astype(np.float32)),
         intercept=q.intercept - length**2 * variance,
         precision=Gamma(shape, np.full(len(r), shape * variance)),
