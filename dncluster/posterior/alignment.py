@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csc_array
 
 from ..core.protocol import Array, Model, Posterior, State
 
@@ -75,11 +76,15 @@ class Pivot:
 
     def _orders(self, labels: Array, present: Array) -> Array:
         """(draws, G): the community of each draw that best matches each of the pivot's."""
-        membership = self.membership[present]
-        cells, n_communities = membership.shape
-        members = np.zeros((len(labels), n_communities, cells))
-        np.put_along_axis(members, labels[:, present][:, None].astype(np.intp), 1.0, axis=1)
-        overlaps = members @ membership
+        draws, n_communities = len(labels), self.membership.shape[-1]
+        membership = (self.membership * present[..., None]).reshape(-1, n_communities)
+        # A row for each community of each draw, which marks its members.
+        rows = (labels.reshape(draws, -1).T + n_communities * np.arange(draws)).ravel()
+        members = csc_array(
+            (np.ones(len(rows)), rows, np.arange(0, len(rows) + 1, draws)),
+            shape=(draws * n_communities, present.size),
+        )
+        overlaps = (members @ membership).reshape(draws, n_communities, n_communities)
         # Among equally good matches, such as those of empty communities, keep the numbers.
         overlaps += 1e-6 * np.eye(n_communities)
         return np.array([linear_sum_assignment(one.T, maximize=True)[1] for one in overlaps])
