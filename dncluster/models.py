@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
-from importlib import import_module
 from typing import Any, Protocol, runtime_checkable
 
 from .core.dyads import Dyads
 from .core.errors import InputError
 from .core.protocol import Model
+from .distance import Distance
+from .projection import Projection
 
-_NAMES = ("projection", "distance")
+_KINDS: Mapping[str, Any] = {"projection": Projection, "distance": Distance}
 
 
 @runtime_checkable
@@ -22,18 +23,14 @@ class Spec(Protocol):
     def _bind(self, dyads: Dyads, sparse: bool | None = None) -> Model: ...
 
 
-def _kind(name: str) -> Any:
-    return getattr(import_module(f".{name}", __package__), name.title())
-
-
 def resolve(model: object) -> Spec:
     """The spec that a ``model`` argument stands for."""
-    if isinstance(model, str) and model in _NAMES:
-        return _kind(model)()
+    if isinstance(model, str) and model in _KINDS:
+        return _KINDS[model]()
     if isinstance(model, Spec) and not isinstance(model, type):
         return model
     raise InputError(
-        f'model must be "projection", "distance", dn.Projection(...) or dn.Distance(...); '
+        'model must be "projection", "distance", dn.Projection(...) or dn.Distance(...); '
         f"got {model!r}."
     )
 
@@ -51,9 +48,9 @@ def rebuild(description: Mapping[str, Any]) -> Spec:
     """The inverse of ``describe``."""
     options = dict(description)
     kind = options.pop("name", None)
-    if kind not in _NAMES:
-        raise InputError(f"There is no model named {kind!r}; the models are {', '.join(_NAMES)}.")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise InputError(f"There is no model named {kind!r}; the models are {', '.join(_KINDS)}.")
     try:
-        return _kind(kind)(**options)
+        return _KINDS[kind](**options)
     except TypeError as error:
         raise InputError(f"The {kind} model does not take the options {options}.") from error
