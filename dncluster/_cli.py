@@ -1,6 +1,7 @@
 """The ``dncluster`` command: read a table, fit it, print the summary and write the frames."""
 
 import argparse
+import contextlib
 import csv
 import io
 import os
@@ -8,7 +9,7 @@ import re
 import sys
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -32,7 +33,7 @@ FRAMES = (
     "diagnostics",
 )
 SUMMARY = "summary.txt"
-SAVED_FIT = "fit.dncluster"
+SAVED_FIT = "fit.dnc"
 
 _READING = "i j t y directed freq threshold presence unlisted date_format decimal encoding"
 _SETTINGS = {"vb": "max_iter tol starts", "mcmc": "draws warmup chains thin checkpoint starts"}
@@ -196,19 +197,30 @@ def _fit(options: dict[str, Any]) -> None:
     source = sys.stdin.buffer if options["edges"] == ["-"] else options["edges"]
     network = dn.read_edges(source, **_pick(options, _READING))
     progress = False if "quiet" in options else None
-    folder.mkdir(parents=True, exist_ok=True)
-    # The staging folder proves before the fit that we can write, and hides half-written files.
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+    with _staging(folder) as staging:
         settings = _pick(options, "n_communities dim seed n_jobs")
         fit = dn.fit(network, model=model, method=method, progress=progress, **settings)
-        _write(fit, Path(staging), suffix, "save" in options)
+        _write(fit, staging, suffix, "save" in options)
         for name in names:
-            if (written := Path(staging, name)).exists():
+            if (written := staging / name).exists():
                 written.replace(folder / name)
             elif "overwrite" in options:
                 (folder / name).unlink(missing_ok=True)  # it would describe the earlier fit
     if "quiet" not in options:
         print(f"{fit.summary()}\n\nThe frames are in {folder}")
+
+
+@contextlib.contextmanager
+def _staging(folder: Path) -> Iterator[Path]:
+    """A hidden folder that proves before the fit that we can write, and holds unfinished files."""
+    new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as staging:
+            yield Path(staging)
+    finally:
+        if new and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def _check_folder(folder: Path, names: list[str], options: dict[str, Any]) -> None:

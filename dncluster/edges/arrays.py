@@ -39,21 +39,21 @@ def read_array(
         return dyad_name(actors, times, t, i, j)
 
     rows, loops, one_way = [], 0, None
-    for t, source in enumerate(by_time):
+    for k, source in enumerate(by_time):
         snapshot = np.ma.filled(values[source][np.ix_(by_actor, by_actor)].astype(float), np.nan)
         loops += int(np.count_nonzero(np.nan_to_num(snapshot.diagonal())))
         np.fill_diagonal(snapshot, 0)
         if np.isinf(snapshot).any():
-            where = name(t, *np.argwhere(np.isinf(snapshot))[0])
+            where = name(k, *np.argwhere(np.isinf(snapshot))[0])
             raise InputError(
                 f"The array has an infinite value at {where}. "
                 "Give a finite one, or NaN if the dyad is unobserved."
             )
         if one_way is None and not directed:
             differs = ~np.isclose(snapshot, snapshot.T, rtol=1e-12, atol=0, equal_nan=True)
-            one_way = name(t, *np.argwhere(differs)[0]) if differs.any() else None
+            one_way = name(k, *np.argwhere(differs)[0]) if differs.any() else None
         i, j = (part.astype(np.int32) for part in np.nonzero(snapshot))
-        rows.append((np.full(len(i), t, dtype=np.int32), i, j, snapshot[i, j]))
+        rows.append((np.full(len(i), k, dtype=np.int32), i, j, snapshot[i, j]))
     t, i, j, y = map(np.concatenate, zip(*rows, strict=True))
     if one_way and directed is False:
         raise InputError(

@@ -49,6 +49,7 @@ def find_layout(lines: list[str], wanted: Wanted) -> Layout:
     width, _ = _usual_width(list(rows.values()), 2)
     named = {role: name for role, name in wanted.items() if role not in positions}
     required = {role: name for role, name in named.items() if name not in (None, ...)}
+    header: Row | None
     if required and (found := _named_header(lines, separator, width, named)):
         start, header = found
     else:

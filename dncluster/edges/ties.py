@@ -68,12 +68,25 @@ def suited(
             "or give 0 to the actors who were not ranked."
         )
     _check_variation(dyads, ties)
+    if ties == "rank" and _counts_from_zero(dyads):
+        warn(
+            "Each actor ranks all the others but one, so the ranks may start at 0, which is read "
+            "as not ranked. If they do, add 1 to them."
+        )
     if weights:
         warn(
             f"The model is for binary ties, but {weights}. Every y > 0 counts as a tie. Set the "
             "cut with read_edges(threshold=), or model the weights with Distance(ties=)."
         )
     return dyads
+
+
+def _counts_from_zero(dyads: Dyads) -> bool:
+    ranked = dyads.is_tie
+    ranker = dyads.t[ranked].astype(np.int64) * dyads.n_actors + dyads.i[ranked]
+    rankers, counts = np.unique(ranker, return_counts=True)
+    others = dyads.present.sum(axis=1)[rankers // dyads.n_actors] - 1
+    return bool((counts == others - 1).all() and dyads.y[ranked].max() == counts.max() > 1)
 
 
 def _check_variation(dyads: Dyads, ties: str) -> None:

@@ -56,20 +56,20 @@ class Timeline:
 
     def find(self, column: Column) -> NDArray[np.intp]:
         """The snapshot of each row of another table, or -1."""
-        if self._freq is not None and not column.untyped:
-            # The user may name a snapshot by its label, as the result frames do.
-            named = self.labels.get_indexer(index(column.values))
-            if self.labels.dtype.kind in "iu" and (named >= 0).all():
-                return named
         if self._freq is None:
             coded = code(column, "time")
-            named = decoded(self.labels).get_indexer(decoded(coded.levels))
-            if (named >= 0).all() or isinstance(self.labels.dtype, pd.CategoricalDtype):
+            labels, levels = (_native(decoded(part)) for part in (self.labels, coded.levels))
+            if column.untyped and not is_text(labels):
+                levels = self._keys_of(coded, column, Notes())
+            named = labels.get_indexer(levels)
+            if (named >= 0).all() or getattr(self.labels.dtype, "ordered", False):
                 return named[coded.codes]
         coded, keys = self._read(column, Notes())
-        if self._freq is not None:
-            keys = self._bin_like(keys, column)
-        found = self._keys.get_indexer(keys)
+        found = self._keys.get_indexer(keys if self._freq is None else self._bin_like(keys, column))
+        if self._freq is not None and keys.dtype.kind in "iuf":
+            # Numbers may be times or the labels t // freq: take the reading that fills more bins.
+            named = self._keys.get_indexer(keys)
+            found = max(named, found, key=lambda at: len(np.unique(at[at >= 0])))
         return found if coded is None else found[coded.codes]
 
     def _read(self, column: Column, notes: Notes) -> tuple[Any, pd.Index]:
