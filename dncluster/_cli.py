@@ -13,8 +13,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-import pandas as pd
-
 import dncluster as dn
 
 from .core.errors import InputError
@@ -35,6 +33,7 @@ FRAMES = (
 SUMMARY = "summary.txt"
 SAVED_FIT = "fit.dnc"
 
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _READING = "i j t y directed freq threshold presence unlisted date_format decimal encoding"
 _SETTINGS = {"vb": "max_iter tol starts", "mcmc": "draws warmup chains thin checkpoint starts"}
 _AS_OPTIONS = {
@@ -237,12 +236,16 @@ def _check_folder(folder: Path, names: list[str], options: dict[str, Any]) -> No
 
 
 def _write(fit: Any, folder: Path, suffix: str, save: bool) -> None:
+    guards = _formula_guards([*fit.network.actors, *fit.network.times]) if suffix == "csv" else {}
     for name in FRAMES:
         if name == "diagnostics" and fit.method == "vb":
             continue
         frame, path = getattr(fit, name), folder / f"{name}.{suffix}"
+        if guards:
+            for key in frame.columns.intersection(["actor", "t"]):
+                frame[key] = [guards.get(label, label) for label in frame[key]]
         if suffix == "csv":
-            _inert(frame).to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC)
+            frame.to_csv(path, index=False, quoting=csv.QUOTE_NONNUMERIC)
         else:
             frame.to_parquet(path, index=False)
     (folder / SUMMARY).write_text(f"{fit.summary()}\n", encoding="utf-8")
@@ -250,20 +253,13 @@ def _write(fit: Any, folder: Path, suffix: str, save: bool) -> None:
         fit.save(folder / SAVED_FIT)
 
 
-def _inert(frame: pd.DataFrame) -> pd.DataFrame:
-    """Put an apostrophe before the ids and times that a spreadsheet would run as formulas."""
-    for name in frame.columns.intersection(["actor", "t"]):
-        risky = {
-            value: f"'{value}"
-            for value in frame[name].unique()
-            if isinstance(value, str) and re.match(r"[\t\r\n]|\s*[=+\-@＝＋－＠]", value)
-        }
-        if risky:
-            frame[name] = [risky.get(value, value) for value in frame[name]]
-            warnings.warn(
-                "In the CSV files, an apostrophe stands before each id or time that starts with "
-                "=, +, - or @, so that no spreadsheet runs it. Parquet keeps them as they are.",
-                dn.DataWarning,
-                stacklevel=1,
-            )
-    return frame
+def _formula_guards(labels: list[Any]) -> dict[str, str]:
+    """The labels that a spreadsheet would run as formulas, each with an apostrophe in front."""
+    guards = {text: f"'{text}" for text in labels if isinstance(text, str) and _FORMULA.match(text)}
+    if guards:
+        _say(
+            "warning",
+            f"In the CSV files, an apostrophe stands before {next(iter(guards))!r} and any other "
+            "label that a spreadsheet would run as a formula. Parquet keeps labels as they are.",
+        )
+    return guards

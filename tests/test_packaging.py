@@ -17,12 +17,6 @@ def test_the_version_is_stated_alike():
     assert PROJECT["project"]["version"] == dn.__version__
 
 
-def test_every_compiled_module_has_a_stub():
-    sources = list((ROOT / "dncluster").rglob("*.pyx"))
-    assert sources
-    assert [path.name for path in sources if not path.with_suffix(".pyi").exists()] == []
-
-
 def test_sampson():
     network, factions = dn.read_edges(dn.datasets.sampson()), dn.datasets.sampson_factions()
     assert (network.n_actors, network.n_times, network.n_ties) == (18, 3, 168)

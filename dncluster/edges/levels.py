@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
@@ -61,6 +62,12 @@ def code_integers(values: NDArray[np.integer], sort: bool = True) -> Coded:
 def code(column: Column, what: str) -> Coded:
     """Code a column that may have no empty cell. ``what`` is the word for one of its values."""
     values = column.values
+    if isinstance(values.dtype, pd.ArrowDtype) and pa.types.is_dictionary(
+        kind := values.dtype.pyarrow_dtype
+    ):
+        # pandas cannot sort these, so an ordered one becomes a categorical, and the rest plain.
+        plain = pd.ArrowDtype(kind.value_type)
+        values = pa.array(values).to_pandas() if kind.ordered else values.astype(plain)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
         return code_integers(values.to_numpy(), sort=False)
     try:

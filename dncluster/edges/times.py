@@ -174,10 +174,7 @@ def check_spacing(keys: pd.Index, labels: pd.Index, notes: Notes) -> None:
 def _native(values: pd.Index) -> pd.Index:
     """Nullable and Arrow numbers and dates in their NumPy dtypes."""
     if isinstance(values.dtype, pd.ArrowDtype):
-        array = pa.array(values.array)
-        if pa.types.is_dictionary(array.type):
-            array = array.cast(array.type.value_type)
-        return index(array.to_pandas(date_as_object=False))
+        return index(pa.array(values.array).to_pandas(date_as_object=False))
     if values.dtype.kind in "iuf" and not isinstance(values.dtype, np.dtype):
         return index(values.to_numpy(na_value=np.nan) if values.hasnans else values.to_numpy())
     return values
