@@ -18,10 +18,11 @@ ROOTS = 2000
 
 
 def goodness_of_fit(
-    model: Model, states: Iterable[State], keys: Keys, rng: np.random.Generator
+    model: Model, states: Iterable[State], keys: Keys, best: str | None, rng: np.random.Generator
 ) -> pd.DataFrame:
+    """For ranks, ``best`` is the end that marks a favourite: ``"lowest"`` or ``"highest"``."""
     dyads = model.dyads
-    snapshots = [_Snapshot(dyads, t, model.ties == "rank") for t in range(dyads.n_times)]
+    snapshots = [_Snapshot(dyads, t, best) for t in range(dyads.n_times)]
     actual = [snapshot.observed() for snapshot in snapshots]
     observed = np.array([list(row.values()) for row in actual])
     simulated = np.array(
@@ -49,8 +50,8 @@ def goodness_of_fit(
 class _Snapshot:
     """Measures networks on the dyads that were observed at one time."""
 
-    def __init__(self, dyads: Dyads, t: int, ranked: bool) -> None:
-        self.t, self.ranked, self.directed = t, ranked, dyads.directed
+    def __init__(self, dyads: Dyads, t: int, best: str | None) -> None:
+        self.t, self.best, self.directed = t, best, dyads.directed
         self.present = dyads.present[t]
         self.n = int(self.present.sum())
         self.places = np.cumsum(self.present) - 1
@@ -80,8 +81,9 @@ class _Snapshot:
         return self._measure(i, j, y)
 
     def _measure(self, i: Array, j: Array, y: Array) -> dict[str, float]:
-        if self.ranked:
-            top = y <= max(1, round((self.n - 1) / 4))
+        if self.best:
+            places = pd.Series(y).groupby(i).rank(method="first", ascending=self.best == "lowest")
+            top = places.to_numpy() <= max(1, round((self.n - 1) / 4))
             i, j = i[top], j[top]
         density = _share(len(i), self.n_observed)
         i, j = self.places[i], self.places[j]
@@ -104,7 +106,7 @@ class _Snapshot:
                 name: float(degrees.std()) if self.n else np.nan
                 for name, degrees in (spread if self.directed else {"degree_sd": sent}).items()
             },
-            "isolates": _share(np.count_nonzero(sent + received == 0), self.n),
+            "isolates": _share((sent + received == 0).sum(), self.n),
             **({"reciprocity": _share(mutual.sum(), len(i))} if self.directed else {}),
             "transitivity": _share(closed, two_paths),
         }

@@ -113,7 +113,7 @@ class Fit(Estimates):
         trace = self._posterior.trace
         chain, iteration = np.indices(next(iter(trace.values())).shape, dtype=np.int64)
         columns = {"chain": chain, "iteration": iteration, **trace}
-        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
 
     @cached_frame
     def diagnostics(self) -> pd.DataFrame:
@@ -208,7 +208,8 @@ class Fit(Estimates):
         count = prediction.draw_count(self._model) // 2 if draws is None else draws
         rng = generator(seed)
         drawn = states(self._model, self._posterior, whole("draws", count, 1), rng)
-        return checking.goodness_of_fit(self._model, drawn, self._keys, rng)
+        best = getattr(self._spec, "best", None) if self._spec.ties == "rank" else None
+        return checking.goodness_of_fit(self._model, drawn, self._keys, best, rng)
 
     def summary(self) -> Summary:
         """What was read, what was chosen and what was found, as text that a notebook lays out."""

@@ -47,11 +47,11 @@ class Keys:
     def time(self, t: Array) -> pd.Series:
         return pd.Series(self.times.take(t), dtype=self.times.dtype, copy=False)
 
-    def by_actor(self, t: Array, i: Array, **columns: Array) -> pd.DataFrame:
+    def by_actor(self, t: Array, i: Array, /, **columns: Array) -> pd.DataFrame:
         """A frame with the keys ``actor, t``."""
         return pd.DataFrame({"actor": self.actor(i), "t": self.time(t), **columns})
 
-    def by_dyad(self, t: Array, i: Array, j: Array, **columns: Array) -> pd.DataFrame:
+    def by_dyad(self, t: Array, i: Array, j: Array, /, **columns: Array) -> pd.DataFrame:
         """A frame with the keys ``i, j, t``."""
         keys = {"i": self.actor(i), "j": self.actor(j), "t": self.time(t)}
         return pd.DataFrame(keys | columns, copy=False)
@@ -66,7 +66,7 @@ def by_block(**matrices: Array) -> pd.DataFrame:
     """(G, G) matrices as columns, with the keys ``from_community, to_community``."""
     source, target = np.indices(next(iter(matrices.values())).shape, dtype=np.int64)
     columns = {"from_community": source, "to_community": target, **matrices}
-    return pd.DataFrame({name: matrix.ravel() for name, matrix in columns.items()})
+    return pd.DataFrame({name: np.ravel(matrix) for name, matrix in columns.items()})
 
 
 def square(matrix: Array) -> pd.DataFrame:

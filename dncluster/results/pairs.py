@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ MAX_ROWS = 25_000_000
 """A call that would list more pairs than this asks which ones are wanted."""
 CHUNK = 2**16
 
-PairsLike = pd.DataFrame | Iterable[tuple[Any, ...]]
+PairsLike: TypeAlias = pd.DataFrame | Iterable[tuple[Any, ...]]
 DyadFunction = Callable[[Any, Array, Array], Array]
 """A function of index arrays ``t, i, j`` that broadcast."""
 

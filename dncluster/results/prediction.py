@@ -13,16 +13,18 @@ from .pairs import Pairs
 
 SEED = 0
 """Averages use one fixed stream, so that a fit always gives the same answer to a question."""
+DRAWS, PATHS = (32, 200), (64, 1000)
+"""The fewest and the most states, and futures, in an average."""
 
 
 def draw_count(model: Model) -> int:
     """How many states to average over: fewer for a large network, where each costs more."""
-    return int(np.clip(200_000 // model.dyads.present.size, 32, 200))
+    return int(np.clip(200_000 // (model.dyads.n_times * _size(model)), *DRAWS))
 
 
 def path_count(model: Model) -> int:
     """How many futures to average over."""
-    return int(np.clip(100_000 // model.dyads.n_actors, 64, 1000))
+    return int(np.clip(100_000 // _size(model), *PATHS))
 
 
 def predict(model: Model, states: Iterable[State], keys: Keys, pairs: Pairs) -> pd.DataFrame:
@@ -81,6 +83,12 @@ def forecast_memberships(
     ahead /= ahead.sum(axis=2, keepdims=True)
     columns = {"step": step + 1, "community": community, "probability": ahead.ravel()}
     return pd.DataFrame({"actor": keys.actor(i), **columns})
+
+
+def _size(model: Model) -> int:
+    """The number of actors, weighted for ranks: each expected rank is a sum over all rivals."""
+    n = model.dyads.n_actors
+    return n * (max(1, n // 5) if model.ties == "rank" else 1)
 
 
 def _stratified(paths: int, n: int, rng: np.random.Generator) -> Iterable[Array]:

@@ -17,22 +17,23 @@ import pyarrow.parquet as pq
 from .. import __version__, models
 from ..core.dyads import Dyads
 from ..core.errors import InputError
-from ..core.protocol import COMMON_AXES, Posterior, State
+from ..core.protocol import COMMON_AXES, Posterior
 from ..edges import Network
 from . import ids
+from .frames import Axes
 
 FORMAT = "dncluster-fit"
 VERSION = 1
 MANIFEST = "manifest.json"
 GROUPS = ("mean", "sd", "lower", "upper", "mode", "trace", "draws", "factors")
 
-Parts = tuple[Network, Any, Posterior, dict[str, Any]]
+Parts = tuple[Network, models.Spec, Posterior, dict[str, Any]]
 
 
 def write(
     path: str | os.PathLike[str],
     network: Network,
-    spec: Any,
+    spec: models.Spec,
     posterior: Posterior,
     notes: dict[str, Any],
     overwrite: bool,
@@ -95,7 +96,7 @@ def read(path: str | os.PathLike[str]) -> Parts:
 
 
 def _parts(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Parts:
-    groups: dict[str, State] = {group: {} for group in ("", *GROUPS)}
+    groups: dict[str, Any] = {group: {} for group in ("", *GROUPS)}
     for key, shape in manifest["arrays"].items():
         group, _, name = key.rpartition("/")
         groups[group][name] = np.array(_get(archive, _member(key))["value"]).reshape(shape)
@@ -111,7 +112,7 @@ def _parts(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Parts:
     return network, spec, posterior, manifest["notes"]
 
 
-def _check(dyads: Dyads, posterior: Posterior, axes: Any, n_times: int, n: int) -> None:
+def _check(dyads: Dyads, posterior: Posterior, axes: Axes, n_times: int, n: int) -> None:
     """The kernels do not check bounds, so the parts must agree before any of them runs."""
     count, dim = posterior.mean["centres"].shape
     sizes = {"time": n_times, "actor": n, "community": count, "dim": dim}

@@ -1,7 +1,5 @@
 """``simulate``: check the request, lay out the truth, draw the ties."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -9,20 +7,20 @@ from numpy.typing import ArrayLike
 from ..core import memory
 from ..core.dyads import Dyads
 from ..core.errors import InputError
-from ..projection import Projection
+from ..distance import Distance
+from ..models import Spec, resolve
 from ..results.arguments import Seed, generator, whole
 from ..results.frames import Keys
 from ..results.simulated import Simulation
 from . import design as designs
 from . import distance, projection
-from ._generators import Generator
 
 BYTES_PER_TIE = 80
 """The edge list, the frame made from it, and the copies in between."""
 
 
 def simulate(
-    model: Any = "projection",
+    model: str | Spec = "projection",
     *,
     n_actors: int = 100,
     n_times: int = 10,
@@ -65,8 +63,7 @@ def simulate(
     seed
         The same seed gives the same network.
     """
-    name = model if isinstance(model, str) else type(model).__name__.lower()
-    ties = getattr(model, "ties", "binary")
+    spec = resolve(model)
     n, n_times = whole("n_actors", n_actors, 2), whole("n_times", n_times, 1)
     shares = None if proportions is None else designs.checked_proportions(proportions)
     moves = designs.checked_transitions(transitions)
@@ -77,7 +74,7 @@ def simulate(
         n_actors=n,
         n_times=n_times,
         n_communities=designs.checked_count(given, shares, moves),
-        dim=None if dim is None else whole("dim", dim, 2 if name == "projection" else 1),
+        dim=None if dim is None else whole("dim", dim, 1 if isinstance(spec, Distance) else 2),
         proportions=shares,
         transitions=moves,
         directed=bool(directed),
@@ -86,20 +83,19 @@ def simulate(
     )
     if within is not None and (mean_degree is None or design.n_communities == 1):
         raise InputError("within needs mean_degree, and at least two communities.")
-    degree = mean_degree or (n if ties == "rank" else n / 4)
+    degree = mean_degree or (n if spec.ties == "rank" else n / 4)
     memory.require(
         BYTES_PER_TIE * n_times * n * (degree + design.n_communities),
         f"A network of {n:,} actors and {n_times:,} snapshots",
         "Ask for fewer, or for a sparse projection network with mean_degree=.",
     )
     rng = generator(seed)
-    if name == "projection":
-        state = projection.true_state(design, rng)
+    if isinstance(spec, Distance):
+        state = distance.true_state(design, spec.ties, spec.reach, rng)
     else:
-        state = distance.true_state(design, ties, getattr(model, "reach", True), rng)
-    ids = (pd.Index(np.arange(size, dtype=np.int64)) for size in (n, n_times))
-    keys = Keys(*ids, np.ones((n_times, n), dtype=bool))
+        state = projection.true_state(design, rng)
+    actors, times = (pd.Index(np.arange(size, dtype=np.int64)) for size in (n, n_times))
+    keys = Keys(actors, times, np.ones((n_times, n), dtype=bool))
     none = np.empty(0, dtype=np.int32)
     empty = Dyads(none, none, none, np.empty(0), keys.present, design.directed)
-    spec = Projection() if name == "projection" else Generator(name, ties, design.directed, state)
     return Simulation._draw(spec, spec._bind(empty), state, keys, rng)

@@ -156,3 +156,29 @@ def test_the_true_forecast_is_the_mean_over_next_labels_and_positions():
 def test_bad_designs(arguments, message):
     with pytest.raises(dn.InputError, match=message):
         dn.simulate(**arguments)
+
+
+@pytest.mark.parametrize("reach", [True, False])
+@pytest.mark.parametrize(
+    ("ties", "directed"),
+    [(ties, d) for ties in ("binary", "count", "continuous") for d in (True, False)]
+    + [("rank", True)],
+)
+def test_every_kind_of_tie(ties, directed, reach):
+    model = dn.Distance(ties=ties, reach=reach)
+    sim = dn.simulate(model, n_actors=40, n_times=3, n_communities=3, directed=directed, seed=0)
+    assert set(sim._state) == set(sim._model.axes)
+    assert dn.read_edges(sim.edges)._dyads_for(ties).directed == directed
+    table = sim.predict(observed=True)
+    y, expected, z = table["y"], table.iloc[:, 3], sim._state["labels"]
+    assert np.polyfit(expected, y, 1)[0] == pytest.approx(1, abs=0.15)
+    inside = z[table["t"], table["i"]] == z[table["t"], table["j"]]
+    closer, further = (y[~inside], y[inside]) if ties == "rank" else (y[inside], y[~inside])
+    assert closer.mean() > 1.5 * further.mean()
+
+
+def test_models_that_cannot_be_simulated():
+    with pytest.raises(dn.InputError, match="Ranks have a direction"):
+        dn.simulate(dn.Distance(ties="rank"), directed=False)
+    with pytest.raises(dn.InputError, match="model must be"):
+        dn.simulate("blocks")
