@@ -112,8 +112,7 @@ class Fit(Estimates):
         """``chain, iteration``, and ``elbo``, or ``log_posterior`` and the other scalars."""
         trace = self._posterior.trace
         chain, iteration = np.indices(next(iter(trace.values())).shape, dtype=np.int64)
-        columns = {"chain": chain, "iteration": iteration, **trace}
-        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()})
+        return frames.flattened({"chain": chain, "iteration": iteration, **trace})
 
     @cached_frame
     def diagnostics(self) -> pd.DataFrame:

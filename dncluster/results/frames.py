@@ -62,11 +62,15 @@ def numbered(prefix: str, values: Array) -> dict[str, Array]:
     return {f"{prefix}{k + 1}": column for k, column in enumerate(values.T)}
 
 
+def flattened(columns: State) -> pd.DataFrame:
+    """Arrays of one shape, with a row for each cell."""
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
 def by_block(**matrices: Array) -> pd.DataFrame:
     """(G, G) matrices as columns, with the keys ``from_community, to_community``."""
     source, target = np.indices(next(iter(matrices.values())).shape, dtype=np.int64)
-    columns = {"from_community": source, "to_community": target, **matrices}
-    return pd.DataFrame({name: np.ravel(matrix) for name, matrix in columns.items()})
+    return flattened({"from_community": source, "to_community": target, **matrices})
 
 
 def square(matrix: Array) -> pd.DataFrame:
