@@ -69,7 +69,8 @@ def measure(name):
     row |= {"auc": dn.metrics.auc(y, ours), "loss": log_loss(y, ours)}
     for label, rule in rules.items():
         row |= {f"auc_{label}": dn.metrics.auc(y, rule), f"loss_{label}": shrunk_loss(y, rule)}
-    return row
+    blend = (ours + rules["frequency"]) / 2
+    return row | {"auc_blend": dn.metrics.auc(y, blend), "loss_blend": log_loss(y, blend)}
 
 
 if __name__ == "__main__":
