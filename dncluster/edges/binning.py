@@ -64,7 +64,9 @@ def _bin_numbers(times: pd.Index, freq: Any) -> Coded:
         raise InputError(f"freq must be a positive width, not {freq!r}.")
     values = times.to_numpy()
     if values.dtype.kind in "iu" and width.is_integer() and width < 2**63:
-        return code_integers(values.astype(np.int64, copy=False) // int(width))
+        return code_integers(
+            (values if values.itemsize == 8 else values.astype(np.int64)) // int(width)
+        )
     bins = values.astype(np.float64, copy=False) // width
     if np.abs(bins).max() >= 2**62:
         raise InputError(f"freq={freq!r} is too narrow for these times. Give a wider one.")

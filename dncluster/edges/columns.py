@@ -110,7 +110,7 @@ def choose(names: Sequence[Any], wanted: Wanted, where: str = "The table") -> di
         if found:
             chosen[role] = _only(found, names, role, where)
         elif wanted[role] is not ...:
-            raise _missing(names, role, role, where)
+            raise _missing(names, role, role, where, "actor" in wanted)
     for role, position in chosen.items():
         first = next(other for other in chosen if chosen[other] == position)
         if first != role:
@@ -149,10 +149,14 @@ def _only(found: list[int], names: Sequence[Any], role: str, where: str) -> int:
     return found[0]
 
 
-def _missing(names: Sequence[Any], role: str, request: Any, where: str) -> InputError:
+def _missing(
+    names: Sequence[Any], role: str, request: Any, where: str, roster: bool = False
+) -> InputError:
     remedy = f"Name the column of {_MEANING[role]} with {role}=, or give its position from 0"
+    if roster:
+        remedy = "It needs a row for each actor and time, under the names actor and t"
+    elif role == "t":
+        remedy += "; t=None reads a single snapshot"
     return MissingColumnError(
-        f"{where} has no column {show(request)}. Its columns are {listing(names) or 'none'}. "
-        + remedy
-        + ("; t=None reads a single snapshot." if role == "t" else ".")
+        f"{where} has no column {show(request)}. Its columns are {listing(names)}. {remedy}."
     )

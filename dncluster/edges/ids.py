@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from .bulk import each
@@ -72,6 +73,8 @@ def whole_numbers(text: pd.Index) -> pd.Index | None:
 
 def _integers(values: Any) -> pd.Index:
     """Exact integers in the first of int64, uint64 and object that holds them."""
+    if is_text(values) and values.str.len().max() <= 18:
+        return index(pa.array(values).cast(pa.int64()).to_numpy())
     numbers = [int(value) for value in values.tolist()]
     low, high = min(numbers), max(numbers)
     if low >= -(2**63) and high < 2**63:

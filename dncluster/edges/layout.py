@@ -58,7 +58,8 @@ def find_layout(lines: list[str], wanted: Wanted) -> Layout:
     body = [row for k, row in rows.items() if k >= skip]
     if header is None:
         return Layout(separator, skip, None, width)
-    if body and all(len(row) == len(header) + 1 for row in body) and _has_row_names(body):
+    one_more = body and all(len(row) == len(header) + 1 for row in body)
+    if one_more and _has_row_names(body, lines[skip].startswith('"')):
         header = ["", *header]
     return Layout(separator, skip, header, len(header))
 
@@ -167,21 +168,24 @@ def _is_header(row: Row, rest: list[Row], positions: dict[str, int]) -> bool:
     if rest and len(row) != len(rest[0]):
         return not any(map(has_digit, row))
     used = {role: k for role, k in positions.items() if -len(row) <= k < len(row)}
+    words = {r for r, k in used.items() if not has_digit(row[k]) and row[k].lower() not in EMPTY}
+    if {"i", "j"} <= words and numeric(used["i"]) and numeric(used["j"]):
+        return True
     if any(_NUMBER.fullmatch(row[k]) for k in used.values()):
         return False
-    words = {r for r, k in used.items() if not has_digit(row[k]) and row[k].lower() not in EMPTY}
     if any(numeric(used[role]) for role in words & {"t", "y"}):
         return True
     if "t" in used and "t" not in words:
         return False
-    ends = [role for role in used if role not in ("t", "y")]
-    if all(role in words and numeric(used[role]) for role in ends) and ends:
-        return True
     return sum(plain(cell) in _KNOWN for cell in row) >= 2 and not any(
         row[k] == other[k] for other in rest for k in used.values() if other != row
     )
 
 
-def _has_row_names(body: list[Row]) -> bool:
-    """R writes a first column of row names with no header above it."""
-    return any(row[-1] for row in body) and len({row[0] for row in body}) == len(body)
+def _has_row_names(body: list[Row], quoted: bool) -> bool:
+    """R writes a first column of row numbers with no header above it."""
+    numbers = [int(row[0]) for row in body if row[0].isdecimal()]
+    rising = len(numbers) == len(body) and numbers == sorted(set(numbers))
+    distinct = len({row[0] for row in body}) == len(body)
+    sure = (rising and (quoted or len(body) >= 10)) or (quoted and distinct and len(body) >= 10)
+    return sure and any(row[-1] for row in body)

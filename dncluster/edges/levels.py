@@ -87,7 +87,7 @@ def code(column: Column, what: str) -> Coded:
             void = coded.rows(blank)
         elif column.untyped:
             merged, levels = pd.factorize(trimmed)
-            coded = Coded(coded.recode(merged), index(levels.tolist()))
+            coded = Coded(coded.recode(merged), index(levels).astype(str))
     if void.any():
         raise column.refuse(void, f"no {what}", "Fill in or drop such rows.")
     return coded

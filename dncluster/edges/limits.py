@@ -10,6 +10,10 @@ MAX_ACTOR_SNAPSHOTS = 2_000_000_000
 BYTES_PER_ROW = 100
 """Peak memory while reading, the table's own columns included."""
 
+_BIN = (
+    "Bin them with freq=: freq='D' or 'W' for dates, or a width for numbers, such as freq=86400 "
+    "for days counted in seconds."
+)
 _FEWER = "Add up the events of each pair and snapshot first, or read fewer snapshots."
 
 
@@ -39,13 +43,20 @@ def check_size(n_actors: int, n_times: int) -> None:
     memory.require(n_actors * n_times, what, remedy)
 
 
+def check_distinct_times(count: int) -> None:
+    """Refuse too many times before any is parsed."""
+    if count > MAX_SNAPSHOTS:
+        raise InputError(
+            f"The table has {count:,} distinct times, and the limit is {MAX_SNAPSHOTS:,} "
+            f"snapshots. {_BIN}"
+        )
+
+
 def check_raw_times(rows: int, n_actors: int, n_times: int) -> None:
     """Refuse times that look like the stamps of single events."""
     each = rows / n_times
     if (n_times > 1000 and each < n_actors) or (n_times > 100 and each < min(2, n_actors / 10)):
         raise InputError(
             f"The table has {n_times:,} distinct times, which would make as many near-empty "
-            f"snapshots ({each:.3g} rows each, for {n_actors:,} actors). Bin them with freq=: "
-            "freq='D' or 'W' for dates, or a width for numbers, such as freq=86400 for days "
-            "counted in seconds."
+            f"snapshots ({each:.3g} rows each, for {n_actors:,} actors). {_BIN}"
         )

@@ -14,7 +14,7 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from . import limits
 from .arrays import dyad_name
-from .columns import Column
+from .columns import Column, Wanted
 from .ids import read_ids
 from .merging import Merger, Rows
 from .network import Network, check_directed
@@ -77,9 +77,10 @@ def read_edges(
     InputError
         If the table cannot be read, or can be read in several ways.
     """
-    _check_arguments(i, j, directed, threshold, presence, unlisted, decimal, date_format)
+    wanted = {"i": i, "j": j, "t": t, "y": y}
+    _check_arguments(wanted, directed, threshold, presence, unlisted, decimal, date_format)
     notes, options = Notes(), Options(decimal, encoding)
-    table = open_table(source, {"i": i, "j": j, "t": t, "y": y}, options, notes)
+    table = open_table(source, wanted, options, notes)
     rows = len(table["i"].values)
     if "t" not in table:
         if freq is not None:
@@ -141,8 +142,7 @@ def as_network(data: Any) -> Network:
 
 
 def _check_arguments(
-    i: Any,
-    j: Any,
+    wanted: Wanted,
     directed: Any,
     threshold: Any,
     presence: Any,
@@ -151,8 +151,11 @@ def _check_arguments(
     date_format: Any,
 ) -> None:
     check_directed(directed)
-    if i is None or j is None:
-        raise InputError("i= and j= must each name a column of actors, or give its position.")
+    for role, request in wanted.items():
+        if not isinstance(request, Hashable) or (request is None and role in "ij"):
+            raise InputError(
+                f"{role}= must be one column's name or position, not a {type(request).__name__}."
+            )
     if not isinstance(unlisted, str) or unlisted not in ("zero", "missing"):
         raise InputError(f"unlisted must be 'zero' or 'missing', not {unlisted!r}.")
     if decimal not in (None, ".", ","):

@@ -144,6 +144,8 @@ class TextFile:
                 first = first | np.asarray(pc.starts_with(cells[0], mark))
         if (marked := first & ~drop).any():
             drop |= self._comments(cells, marked, alone)
+        if b"|---" in self._body or b"|:--" in self._body:
+            drop |= np.asarray(pc.match_substring_regex(cells[positions[0]], "^:?--+:?$"))
         last = len(drop) - int(np.argmin((drop | alone)[::-1]))
         total = cells[0][last - 1].as_py().lower().rstrip(":") in _TOTALS
         if total and sum(empty[k][last - 1] for k in positions) > 1:

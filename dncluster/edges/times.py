@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
+from . import limits
 from .binning import bin_times
 from .columns import Column
 from .dates import MONTHS, parse_dates, parse_months
@@ -82,6 +83,8 @@ class Timeline:
             coded = None
         else:
             coded = code(column, "time")
+            if self._freq is None:
+                limits.check_distinct_times(len(coded.levels))
             keys = self._keys_of(coded, column, notes)
         if keys.dtype.kind == "f" and (infinite := np.isinf(keys)).any():
             rows = infinite if coded is None else coded.rows(infinite)
@@ -100,7 +103,7 @@ class Timeline:
             if bare.dtype == object:
                 return _comparable(bare, column)
             return bare
-        text = index(bare.str.strip().tolist())
+        text = bare.astype(str).str.strip()
         if (empty := text.str.lower().isin(EMPTY)).any():
             raise column.refuse(coded.rows(empty), "no time", "Fill in or drop such rows.")
         keys = None if self._date_format else _numbers(text, column, notes)
@@ -109,7 +112,7 @@ class Timeline:
         if keys is not None and column.untyped:
             coded.levels = keys
         if keys is None:
-            keys = parse_months(text)
+            keys = parse_months(text, column.name)
         return _natural_keys(text) if keys is None else keys
 
     def _bin(self, keys: pd.Index, column: Column) -> Coded:
@@ -200,6 +203,8 @@ def _comparable(values: pd.Index, column: Column) -> pd.Index:
 
 
 def _numbers(text: pd.Index, column: Column, notes: Notes) -> pd.Index | None:
+    if ":" in text[0]:
+        return None
     if (whole := whole_numbers(text)) is not None:
         return whole
     numbers, bad = parse_numbers(text, column, notes, words=False)

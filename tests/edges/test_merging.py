@@ -132,7 +132,7 @@ def test_both_directions_of_an_undirected_pair():
     assert rows(dn.read_edges(events, directed=False)) == [(1, 2, 0, 3), (1, 3, 0, 1)]
     values = table((1, 2, 0, NAN), (2, 1, 0, 4), (1, 3, 0, 2), (3, 1, 0, 2))
     assert rows(dn.read_edges(values, directed=False)) == [(1, 2, 0, 4), (1, 3, 0, 2)]
-    with pytest.raises(dn.InputError, match="3 one way and 4 the other. Pass directed=True"):
+    with pytest.raises(dn.InputError, match=r"3 one way and 4 the other. Pass directed=True"):
         dn.read_edges(values.fillna(3), directed=False)
 
 
@@ -176,7 +176,7 @@ def test_presence_adds_isolates_and_drops_the_zeros_of_the_absent(tmp_path):
         network = dn.read_edges(frame, presence=presence)
         pd.testing.assert_frame_equal(network.presence, listed)
         assert rows(network) == [(1, 2, 0, 1), (1, 3, 0, 1), (1, 2, 1, 1)]
-    with pytest.raises(dn.InputError, match="i=1, j=3, t=0 .* does not list its j"):
+    with pytest.raises(dn.InputError, match=r"i=1, j=3, t=0 .* does not list its j"):
         dn.read_edges(frame, presence=listed.drop(2))
     with pytest.warns(dn.DataWarning, match="1 row of presence"):
         assert dn.read_edges(frame, presence=pd.concat([listed, roster((7, 5))])).n_actors == 4

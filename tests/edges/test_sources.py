@@ -75,7 +75,7 @@ def test_columns_by_name_and_position(clean):
     assert set(dn.read_edges(FRAME, y=None).edges.y) == {1}
     assert dn.read_edges(FRAME[:4], t=None).times.tolist() == [0]
     assert ("NA", "007", 9, 1) in rows(dn.read_edges(FRAME, i="j", j="i"))
-    with pytest.raises(dn.InputError, match="no column 'eur'. Its columns are 'i', 'j', 't', 'y'"):
+    with pytest.raises(dn.InputError, match=r"no column 'eur'. Its columns are 'i', 'j', 't', 'y'"):
         dn.read_edges(FRAME, y="eur")
     with pytest.raises(dn.InputError, match="both name column 'i'"):
         dn.read_edges(FRAME, i=0, j=0)

@@ -56,7 +56,7 @@ SAVED = {
     "quoted and padded": each_line('"{}", "{}", {}, {}\n'),
     "trailing comma": each_line("{},{},{},{},\n"),
     "trailing comma in rows": "i,j,t,y\n" + each_line("{},{},{},{},\n", BODY),
-    "row names": "i,j,t,y\n" + each_line("{k},{},{},{},{}\n", BODY),
+    "row names": "i,j,t,y\n" + each_line('"{k}",{},{},{},{}\n', BODY),
     "row numbers": "#,i,j,t,y\n" + each_line("{k},{},{},{},{}\n", BODY),
     "index": FRAME.to_csv(),
     "notes with line breaks": FRAME.assign(note='a "b",\nc').to_csv(index=False),
@@ -72,6 +72,7 @@ SAVED = {
     "header twice": CLEAN.replace("\nZoë,NA", "\ni,j,t,y\nZoë,NA"),
     "usual names": " Source ,TARGET,Year,Weight\n" + BODY,
     "from and to": "from,to,time,weight\n" + BODY,
+    "markdown": each_line("| {} | {} | {} | {} |\n").replace("\n", "\n|---|---|---|---|\n", 1),
     "formulas": CLEAN.replace("007", '="007"'),
     **{
         name: CLEAN.encode(name)
@@ -181,6 +182,7 @@ REFUSED = {
     "is empty: it has": "i,j,t\n",
     "is empty": "",
     "line 3 has more than the table's 4 cells": CLEAN.replace("1,2", "1,2,5"),
+    "line 2 has more than": "i,j,t,y\n1,2,1,2,5\n2,1,1,1,5\n3,1,1,3,5\n",
     "quote on line 4": CLEAN.replace("NA,Zoë", '"NA,Zoë'),
     "quote on line 2": CLEAN.replace("\nZoë", '\n"Zoë'),
     "no number in 1 row; the first is 'lots', in line 7": "#\n\n"
