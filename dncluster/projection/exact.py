@@ -2,13 +2,15 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from operator import is_
 
 import numpy as np
 
 from ..core import team
 from ..core.protocol import Array, Tick
 from ._relabel import Relabel
-from ._vb import Rows, Sweep
+from ._sweep import Sweep
+from ._vb import Rows
 from .factors import Actors, Factors
 from .families import Positive
 
@@ -27,8 +29,14 @@ class Exact:
         self.n_times, self.n_actors, _ = codes.shape
         self.threads = min(team.useful_threads(threads, codes.size), self.n_times)
         self.excess, self.tick = excess, tick
+        self._held: tuple[object, ...] = ()
+        """What ``rows`` now holds."""
 
     def _load(self, q: Factors) -> None:
+        held = (q.actors, q.intercept, q.intercept_variance, q.scaling)
+        if self._held and all(map(is_, held, self._held)):
+            return
+        self._held = held
         positions = q.actors.means, np.ascontiguousarray(q.actors.covariances)
         self.rows.load(*positions, q.intercept, q.intercept_variance, *q.scaling_moments())
 
@@ -61,6 +69,7 @@ class Exact:
             np.asarray(sweep.squares),
             np.asarray(sweep.entropy).sum() - np.vdot(counts, log_chain),
         )
+        self._held = (actors, *self._held[1:])
         scale = (self.n_times * q.precision.mean) ** -0.5
         return replace(q, actors=actors, propensity=Positive(np.asarray(sweep.location), scale))
 

@@ -2,6 +2,8 @@
 
 #include "vector.h"
 
+#include "vb_sites.h"
+
 enum { TIE_OUT = 1, SEEN_OUT = 2, TIE_IN = 4, SEEN_IN = 8 };
 
 #define MAX_FEATURES (VB_MAX_DIM * (VB_MAX_DIM + 3) / 2)
@@ -35,26 +37,26 @@ INLINE void accumulate(const vf *weight, const float **at, int first, int last, 
     }
 }
 
-/* The mean and variance of eta, c = sqrt(E[eta^2]), exp(-c), and omega = tanh(c/2) / (2c). */
-typedef struct { vf mean[GROUP], variance[GROUP], c[GROUP], decay[GROUP], omega[GROUP]; } dyads;
+/* E[eta], E[eta^2] = c^2, and omega = tanh(c/2) / (2c), which is 0 for a dyad that is not seen. */
+typedef struct { vf mean[GROUP], square[GROUP], omega[GROUP]; } dyads;
 
 INLINE void evaluate(const vb_row *row, const vf *m, const vf *q, const vf *s, const vf *s2,
                      const vi *codes, int seen, int count, dyads *d) {
+    vi far = {0};
     EACH {
         vf scaled = s[u] * m[u];
         d->mean[u] = row->intercept + scaled;
-        d->variance[u] = v_max(s2[u] * q[u] - scaled * scaled, v_set(0.0f))
-                         + row->intercept_variance;
-        d->c[u] = v_sqrt(d->mean[u] * d->mean[u] + d->variance[u] + 1e-12f);
+        vf variance = v_max(s2[u] * q[u] - scaled * scaled, v_set(0.0f)) + row->intercept_variance;
+        d->square[u] = d->mean[u] * d->mean[u] + variance;
+        far |= v_less(v_set(256.0f), d->square[u]);
+        /* A rational function of c^2, with relative error under 2e-7 up to c = 16. */
+        vf x = v_min(d->square[u], v_set(256.0f));
+        vf above = 2.49999964e-1f + x * (8.07852820e-3f + x * (4.61094425e-5f + x * 4.46414335e-8f));
+        vf below = 1.48846721e-3f + x * (3.72916219e-6f + x * 9.60601821e-10f);
+        d->omega[u] = v_keep(v_has(codes[u], seen), above / (1.0f + x * (1.15647152e-1f + x * below)));
     }
-    EACH d->decay[u] = v_exp(-v_min(d->c[u], v_set(30.0f)));
-    EACH {
-        vf c = d->c[u];
-        vf omega = (1.0f - d->decay[u]) / ((1.0f + d->decay[u]) * (c + c));
-        /* 1 - exp(-c) cancels near 0, where the series is exact to float32. */
-        omega = v_select(v_less(c, v_set(0.1f)), 0.25f - c * c * (1.0f / 48), omega);
-        d->omega[u] = v_keep(v_has(codes[u], seen), omega);
-    }
+    if (v_lanes(far)) /* Beyond it, omega falls as 1/c. */
+        EACH d->omega[u] *= 16.0f / v_sqrt(v_max(d->square[u], v_set(256.0f)));
 }
 
 INLINE vf kappa(vi codes, int tie, int seen) {
@@ -116,17 +118,19 @@ INLINE void totals_group(const vb_row *row, int p, const float *own, ptrdiff_t j
         s2[u] = v_set(row->scaling_square[row->actor]);
     }
     evaluate(row, m, q, s, s2, codes, SEEN_IN, count, &d);
+    /* kappa E[eta] - log(2 cosh(c/2)) = kappa E[eta] - c/2 + log(1/2 + c omega). */
+    vf product = v_set(1.0f);
     EACH {
-        /* kappa E[eta] - log(2 cosh(c/2)), arranged so that no large terms cancel. */
-        vf size = v_abs(d.mean[u]), k = kappa(codes[u], TIE_IN, SEEN_IN);
-        vf bound = (k * d.mean[u] - 0.5f * size) - 0.5f * d.variance[u] / (d.c[u] + size)
-                   - v_log1p(d.decay[u]);
-        sum[0] += v_keep(v_has(codes[u], SEEN_IN), bound);
+        vf c = v_sqrt(d.square[u]), k = kappa(codes[u], TIE_IN, SEEN_IN);
+        vi seen = v_has(codes[u], SEEN_IN);
+        sum[0] += v_keep(seen, k * d.mean[u] - 0.5f * c);
+        product *= 1.0f + v_keep(seen, c * d.omega[u] - 0.5f);
         sum[1] += d.omega[u];
         sum[2] += d.omega[u] * m[u];
         sum[3] += d.omega[u] * q[u];
         sum[4] += k * m[u];
     }
+    sum[0] += v_log(product);
 }
 
 /* One direction's logistic terms: adds to the value, the slope and the curvature in m. */
@@ -169,14 +173,14 @@ INLINE void expand_group(const vb_row *row, int p, const float *own, ptrdiff_t j
         for (; j < (last); j += LANES) group(row, p, own, j, 1, sum);                           \
     } while (0)
 
-INLINE void message_in(const vb_row *row, int p, double *out) {
+INLINE void message_in(const vb_row *row, int p, float *out, ptrdiff_t stride) {
     float own[MAX_FEATURES];
     vf sum[MAX_FEATURES];
     int features = p * (p + 3) / 2;
     own_features(row, p, own);
     for (int k = 0; k < features; k++) sum[k] = v_set(0.0f);
-    OVER(message_group, 0, row->width);
-    for (int k = 0; k < features; k++) out[k] = v_sum(sum[k]);
+    OVER(message_group, 0, row->partners);
+    for (int k = 0; k < features; k++) out[k * stride] = (float)v_sum(sum[k]);
 }
 
 INLINE void totals_in(const vb_row *row, int p, double *out) {
@@ -185,7 +189,7 @@ INLINE void totals_in(const vb_row *row, int p, double *out) {
     own_features(row, p, own);
     for (int k = 0; k < 5; k++) sum[k] = v_set(0.0f);
     /* Undirected: the earlier tiles, and half of the actor's own, whose pairs come up twice. */
-    ptrdiff_t whole = row->directed ? row->width : row->actor / VB_TILE * VB_TILE;
+    ptrdiff_t whole = row->directed ? row->partners : row->actor / VB_TILE * VB_TILE;
     if (!row->directed) {
         OVER(totals_group, whole, whole + VB_TILE);
         for (int k = 0; k < 5; k++) sum[k] *= 0.5f;
@@ -194,9 +198,9 @@ INLINE void totals_in(const vb_row *row, int p, double *out) {
     for (int k = 0; k < 5; k++) out[k] += v_sum(sum[k]);
 }
 
-static void message(const vb_row *row, double *out) {
-    if (row->dim == 3) message_in(row, 3, out);
-    else message_in(row, (int)row->dim, out);
+static void message(const vb_row *row, float *out, ptrdiff_t stride) {
+    if (row->dim == 3) message_in(row, 3, out, stride);
+    else message_in(row, (int)row->dim, out, stride);
 }
 
 static void totals(const vb_row *row, double *out) {
@@ -210,8 +214,8 @@ static void expand(const vb_row *row, const double *x, double *out) {
     vf sum[MAX_FEATURES + 1];
     for (int k = 0; k < p; k++) own[k] = (float)x[k];
     for (int k = 0; k <= features; k++) sum[k] = v_set(0.0f);
-    OVER(expand_group, 0, row->width);
+    OVER(expand_group, 0, row->partners);
     for (int k = 0; k <= features; k++) out[k] = v_sum(sum[k]);
 }
 
-const vb_rows DN_EXPORT(vb_rows) = {message, totals, expand};
+const vb_rows DN_EXPORT(vb_rows) = {message, solve, mix, totals, expand};
