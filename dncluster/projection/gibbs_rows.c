@@ -201,26 +201,40 @@ INLINE double change_in(int p, int sides, const gibbs_snapshot *at, ptrdiff_t i,
     return v_sum(sum[0] - sum[1]);
 }
 
+/* y - P(tie), or 0 if unobserved. It multiplies `product` by 1 / likelihood. */
+INLINE vf exact_residual(vi codes, int side, vf eta, vf *product, vf *excess) {
+    vf e = odds(codes, side, eta, excess);
+    *product += *product * e;
+    return signed_by_tie(codes, side, e / (-1.0f - e));
+}
+
+/* The same within 2e-3, and without bias, from bits = 2^23 (127 - eta / log 2). Read as a float,
+ * those are exp(-eta) with a linear mantissa, which a quadratic then corrects. */
+INLINE vf rough_residual(vi codes, int side, vf bits) {
+    vi whole = CONVERT(v_min(v_max(bits, v_set(0x1p29f)), v_set(0x1.8p30f)), vi);
+    vf m = v_from_bits((whole & 0x007fffff) | 0x3f800000);
+    vf twice = 2.0f + v_from_bits(whole) * (2.8680013f + m * (-1.3324602f + m * 0.4513264f));
+    vi own = codes >> 2 * side;
+    return v_to_float(own & TIE) - v_to_float(own & SEEN) / twice;
+}
+
 /* sum: the slopes in the actor's position, in its s and in alpha, then minus the value. */
 INLINE void slopes_some(ptrdiff_t j, int count, const gibbs_snapshot *at, int p, int sides,
                         int valued, ptrdiff_t i, const float *own, float *slopes, vf *sum) {
-    vf m[GROUP], e[GROUP][2], weight[GROUP], unused = v_set(0.0f);
-    vi codes[GROUP];
+    const float unit = -12102203.2f, origin = 1065353216.0f + unit * at->intercept;
+    vf m[GROUP], weight[GROUP];
     products(at, p, own, j, count, m);
     EACH {
-        codes[u] = later_codes(at, i, j + u * LANES);
-        SIDES e[u][side] = odds(
-            codes[u], side, at->intercept + scaling(at, sides, side, i, j + u * LANES) * m[u],
-            valued ? &sum[p + 2] : &unused);
-    }
-    EACH {
+        ptrdiff_t here = j + u * LANES;
+        float *partner = slopes + p * at->width + here;
+        vi codes = later_codes(at, i, here);
         vf product = v_set(1.0f);
-        weight[u] = v_set(0.0f);
         SIDES {
-            vf residual = signed_by_tie(codes[u], side, e[u][side] / (-1.0f - e[u][side]));
-            float *partner = slopes + p * at->width + j + u * LANES;
-            product += product * e[u][side];
-            weight[u] += residual * scaling(at, sides, side, i, j + u * LANES);
+            vf s = scaling(at, sides, side, i, here);
+            vf residual = valued ? exact_residual(codes, side, at->intercept + s * m[u], &product,
+                                                  &sum[p + 2])
+                                 : rough_residual(codes, side, origin + s * (unit * m[u]));
+            weight[u] = side ? weight[u] + residual * s : residual * s;
             sum[p + 1] += residual;
             if (side) sum[p] += residual * m[u];
             else if (sides == 2) v_store(partner, v_load(partner) + residual * m[u]);

@@ -13,7 +13,7 @@ _LENGTH = 1.5
 _MOST_LEAPS = 8
 _PROBE = 3e-3
 _WIDEST = 0.3
-_SPEED = 1.0
+_SPEED = 1.6
 
 
 def _turns(centres: Array, sizes: Array) -> list[Array]:
