@@ -4,7 +4,7 @@ The coordinates are α, log r, log s and the residuals d_it = X_it − r_i u_z, 
 carries the positions along. A direction u_g moves on its sphere towards Σ_h a_gh u_h, which does
 not depend on how the whole space is turned. Velocities and slopes are vectors laid out as
 
-    a (G, G), α, log r (n), log s (n), d (T, n, p).
+    a (G, G), α, log r (n), log s (n), d (T, p, n).
 
 There are two sets of momenta. The fine ones move one coordinate each, at the speeds in `scales`.
 The coarse ones move along the rows of `basis`, which span everything but d and follow the
@@ -14,6 +14,7 @@ posterior's long ridges.
 import numpy as np
 
 from libc.math cimport exp, fabs, log, sqrt
+from libc.stdint cimport int32_t
 from numpy.random.c_distributions cimport random_standard_normal, random_standard_uniform
 
 from dncluster.core.linalg cimport dot
@@ -27,6 +28,14 @@ cdef inline void add(double* to, double k, const double* x, Py_ssize_t size) noe
         to[at] += k * x[at]
 
 
+cdef inline void multiply(
+    double* out, const double* a, const double* b, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(size):
+        out[at] = a[at] * b[at]
+
+
 cdef class Flow:
     """Call `begin`, then `launch`, `leap` as often as wanted, and `finish`."""
 
@@ -38,9 +47,8 @@ cdef class Flow:
     cdef Py_ssize_t at_alpha, at_r, at_s
     cdef const double[::1] scales
     cdef const double[:, ::1] basis, transposed
-    cdef double[::1] point, velocity, momentum, force, r, s
+    cdef double[::1] point, velocity, momentum, force, r, s, spokes
     cdef double[:, ::1] u, pulls
-    cdef double[:, :, ::1] x
     cdef double log_likelihood, log_volume, first_energy
 
     def __init__(self, Draw draw):
@@ -52,7 +60,7 @@ cdef class Flow:
         self.point, self.velocity, self.slope = np.zeros((3, self.size))
         self.r, self.s = np.ones((2, draw.n))
         self.u, self.pulls = np.zeros((2, draw.G, draw.p))
-        self.x = np.zeros((draw.T, draw.n, draw.p))
+        self.spokes = np.zeros(self.size - self.head)
         self.set_metric(np.zeros(self.size), np.zeros((1, self.head)))
 
     def set_metric(self, scales, basis):
@@ -90,8 +98,7 @@ cdef class Flow:
         cdef Py_ssize_t k, count = self.momentum.shape[0]
         with nogil:
             add(&self.momentum[0], step / 2, &self.force[0], count)
-            for k in range(self.size):
-                self.velocity[k] = self.scales[k] * self.momentum[k]
+            multiply(&self.velocity[0], &self.scales[0], &self.momentum[0], self.size)
             for k in range(self.basis.shape[0]):
                 add(&self.velocity[0], self.momentum[self.size + k], &self.basis[k, 0], self.head)
             self.drift(step)
@@ -103,10 +110,8 @@ cdef class Flow:
         cdef double gain = self.first_energy - self.energy()
         cdef double chance = exp(gain) if gain < 0 else 1 if gain < 1e300 else 0  # 0 for NaN
         if random_standard_uniform(self.draw.rng) < chance:
-            self.draw.x[...], self.draw.u[...] = self.x, self.u
-            self.draw.r[...], self.draw.s[...] = self.r, self.s
-            self.draw.alpha[0] = self.point[self.at_alpha]
-            self.draw.log_likelihood[0] = self.log_likelihood
+            with nogil:
+                self.write()
         return chance
 
     cdef void read(self) noexcept nogil:
@@ -121,10 +126,25 @@ cdef class Flow:
             self.point[self.at_r + i] = log(self.draw.r[i])
             self.point[self.at_s + i] = log(self.draw.s[i])
         for t in range(self.draw.T):
-            for i in range(self.draw.n):
-                for a in range(p):
-                    d[a] = self.draw.x[t, i, a] - self.draw.r[i] * self.u[self.draw.z[t, i], a]
-                d += p
+            for a in range(p):
+                for i in range(self.draw.n):
+                    d[i] = self.draw.x[t, i, a] - self.draw.r[i] * self.u[self.draw.z[t, i], a]
+                d += self.draw.n
+
+    cdef void write(self) noexcept nogil:
+        cdef Py_ssize_t t, i, a, at = 0
+        self.draw.alpha[0] = self.point[self.at_alpha]
+        self.draw.log_likelihood[0] = self.log_likelihood
+        for i in range(self.draw.G):
+            for a in range(self.draw.p):
+                self.draw.u[i, a] = self.u[i, a]
+        for i in range(self.draw.n):
+            self.draw.r[i], self.draw.s[i] = self.r[i], self.s[i]
+        for t in range(self.draw.T):
+            for a in range(self.draw.p):
+                for i in range(self.draw.n):
+                    self.draw.x[t, i, a] = self.r[i] * self.spokes[at] + self.point[self.head + at]
+                    at += 1
 
     cdef void drift(self, double step) noexcept nogil:
         """The directions turn one by one, there and back, so that −step undoes it exactly."""
@@ -157,63 +177,84 @@ cdef class Flow:
     cdef void evaluate(self, bint valued) noexcept nogil:
         """Set the slope of the log posterior at the point, and the force on each momentum."""
         cdef Py_ssize_t k, count = self.basis.shape[0]
+        cdef double* force = &self.force[0]
         self.assemble()
-        self.rows.copy(&self.x[0, 0, 0], &self.s[0], self.point[self.at_alpha])
         self.rows.run(SLOPES_AND_VALUE if valued else SLOPES, 0)
         self.actor_slopes()
         self.direction_slopes()
-        for k in range(self.size):
-            self.force[k] = self.scales[k] * self.slope[k]
+        multiply(force, &self.scales[0], &self.slope[0], self.size)
         for k in range(count):
-            self.force[self.size + k] = 0
+            force[self.size + k] = 0
         for k in range(self.head):
-            add(&self.force[self.size], self.slope[k], &self.transposed[k, 0], count)
+            add(force + self.size, self.slope[k], &self.transposed[k, 0], count)
 
     cdef void assemble(self) noexcept nogil:
-        cdef Py_ssize_t t, i, a, p = self.draw.p
+        """Hand the point to the rows."""
+        cdef Py_ssize_t t, i, a, n = self.draw.n
         cdef const double* d = &self.point[self.head]
-        cdef const double* u
-        cdef double* x = &self.x[0, 0, 0]
-        cdef double r
-        for i in range(self.draw.n):
-            self.r[i] = exp(self.point[self.at_r + i])
+        cdef const double* u = &self.spokes[0]
+        cdef double* r = &self.r[0]
+        cdef float* x
+        self.rows.shared.intercept = self.point[self.at_alpha]
+        for i in range(n):
+            r[i] = exp(self.point[self.at_r + i])
             self.s[i] = exp(self.point[self.at_s + i])
+            self.rows.scaling[i] = self.s[i]
+        self.spread_directions()
         for t in range(self.draw.T):
-            for i in range(self.draw.n):
-                u, r = &self.u[self.draw.z[t, i], 0], self.r[i]
-                for a in range(p):
-                    x[a] = r * u[a] + d[a]
-                x, d = x + p, d + p
+            for a in range(self.draw.p):
+                x = &self.rows.positions[t, a, 0]
+                for i in range(n):
+                    x[i] = r[i] * u[i] + d[i]
+                u, d = u + n, d + n
+
+    cdef void spread_directions(self) noexcept nogil:
+        """Set `spokes` (T, p, n) to the direction of each actor's community."""
+        cdef Py_ssize_t t, i, a, n = self.draw.n, p = self.draw.p
+        cdef double* spokes = &self.spokes[0]
+        cdef const double* u
+        cdef const int32_t* z
+        for t in range(self.draw.T):
+            for a in range(p):
+                z, u = &self.draw.z[t, 0], &self.u[0, a]
+                for i in range(n):
+                    spokes[i] = u[z[i] * p]
+                spokes += n
 
     cdef void actor_slopes(self) noexcept nogil:
         """The slopes in α, log r, log s and d, and in `pulls` those in u."""
-        cdef Py_ssize_t t, i, a, at = self.head, p = self.draw.p, width = self.rows.slopes.shape[2]
+        cdef Py_ssize_t t, i, a, at = self.head, n = self.draw.n, p = self.draw.p
         cdef double* slope = &self.slope[0]
+        cdef double* in_r = slope + self.at_r
+        cdef double* in_s = slope + self.at_s
         cdef const double* point = &self.point[0]
-        cdef const double* u
-        cdef const float* in_x
+        cdef const double* tau = &self.draw.tau[0]
+        cdef const double* r = &self.r[0]
+        cdef const double* u = &self.spokes[0]
+        cdef const int32_t* z
+        cdef const float* rise
         cdef double* pulls
-        cdef double r, tau, along, rise
         self.pulls[:, :] = 0
         self.log_likelihood = 0
         slope[self.at_alpha] = -point[self.at_alpha] / self.draw.b3
-        for i in range(self.draw.n):
-            slope[self.at_r + i] = 1 - self.draw.tau[i] * self.r[i] / self.draw.c
-            slope[self.at_s + i] = 1 - self.s[i]
+        for i in range(n):
+            in_r[i], in_s[i] = -tau[i] / self.draw.c, -1
         for t in range(self.draw.T):
             slope[self.at_alpha] += self.rows.totals[t, 0]
             self.log_likelihood += self.rows.totals[t, 1]
-            for i in range(self.draw.n):
-                u, pulls = &self.u[self.draw.z[t, i], 0], &self.pulls[self.draw.z[t, i], 0]
-                in_x, r, tau, along = &self.rows.slopes[t, 0, i], self.r[i], self.draw.tau[i], 0
-                for a in range(p):
-                    rise = in_x[a * width]
-                    slope[at + a] = rise - tau * point[at + a]
-                    along += rise * u[a]
-                    pulls[a] += rise * r
-                slope[self.at_r + i] += along * r
-                slope[self.at_s + i] += in_x[p * width] * self.s[i]
-                at += p
+            for a in range(p):
+                z, rise, pulls = &self.draw.z[t, 0], &self.rows.slopes[t, a, 0], &self.pulls[0, a]
+                for i in range(n):
+                    slope[at + i] = rise[i] - tau[i] * point[at + i]
+                    in_r[i] += rise[i] * u[i]
+                for i in range(n):
+                    pulls[z[i] * p] += rise[i] * r[i]
+                at, u = at + n, u + n
+            rise = &self.rows.slopes[t, p, 0]
+            for i in range(n):
+                in_s[i] += rise[i]
+        for i in range(n):
+            in_r[i], in_s[i] = 1 + in_r[i] * r[i], 1 + in_s[i] * self.s[i]
 
     cdef void direction_slopes(self) noexcept nogil:
         """The slopes in a: along the sphere, plus the rate at which the flow changes volume."""
@@ -226,15 +267,15 @@ cdef class Flow:
                 self.slope[g * G + h] = dot(pulls, &self.u[h, 0], p) if h != g else 0
 
     cdef double energy(self) noexcept nogil:
-        cdef Py_ssize_t t, i, p = self.draw.p
+        cdef Py_ssize_t i, _
         cdef const double* d = &self.point[self.head]
         cdef double total = 0.5 * self.point[self.at_alpha] ** 2 / self.draw.b3
         total += 0.5 * dot(&self.momentum[0], &self.momentum[0], self.momentum.shape[0])
         for i in range(self.draw.n):
             total += self.draw.tau[i] * self.r[i] / self.draw.c - self.point[self.at_r + i]
             total += self.s[i] - self.point[self.at_s + i]
-        for t in range(self.draw.T):
+        for _ in range(self.draw.T * self.draw.p):
             for i in range(self.draw.n):
-                total += 0.5 * self.draw.tau[i] * dot(d, d, p)
-                d += p
+                total += 0.5 * self.draw.tau[i] * d[i] * d[i]
+            d += self.draw.n
         return total - self.log_likelihood - self.log_volume

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, exp, sqrt
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport (
     random_interval,
@@ -15,7 +16,7 @@ from numpy.random.c_distributions cimport (
 
 from dncluster.core._labels cimport filter_forward, sample_backward
 from dncluster.core._variates cimport dirichlet, truncated_normal, von_mises_fisher
-from dncluster.core.linalg cimport cholesky, dot, solve_upper
+from dncluster.core.linalg cimport dot
 from dncluster.projection._gibbs cimport CHANGES, GIBBS_MAX_DIM, MOMENTS, Rows
 from dncluster.projection._gibbs_draw cimport Draw
 
@@ -50,6 +51,22 @@ cdef inline Py_ssize_t row_of(Py_ssize_t a, Py_ssize_t p) noexcept nogil:
     return p + 1 + (a + 1) * (a + 2) // 2
 
 
+cdef inline double positive_normal(bitgen_t* rng, double mean, double precision) noexcept nogil:
+    return truncated_normal(rng, mean, 1 / sqrt(precision), 0, INFINITY)
+
+
+cdef inline void take(double* x, const double* a, const double* b, Py_ssize_t T) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(T):
+        x[t] -= a[t] * b[t]
+
+
+cdef inline void scale(double* x, const double* a, Py_ssize_t T) noexcept nogil:
+    cdef Py_ssize_t t
+    for t in range(T):
+        x[t] *= a[t]
+
+
 cdef class Sweep:
     """Call `begin`, then `update_actors` over all actors in order, then `update_shared`."""
 
@@ -57,15 +74,17 @@ cdef class Sweep:
     cdef Rows rows
     cdef double omega, excess  # the likelihood's precision and linear term for α
     cdef double[:, :, ::1] curvature, factors, solved
-    cdef double[:, ::1] linear, emissions, filtered, pulls, counts, mirrored
+    cdef double[:, ::1] linear, noise, emissions, filtered, pulls, counts, mirrored
     cdef int32_t[::1] path, order, partner
 
     def __init__(self, Draw draw):
         T, p, G = draw.T, draw.p, draw.G
         self.draw, self.rows = draw, draw.rows
-        self.curvature, self.factors = np.zeros((2, T, p, p))
-        self.solved = np.zeros((T, p, G))
-        self.linear, self.mirrored = np.zeros((2, T, p))
+        # Time is the last axis, so that one actor's small systems are solved side by side.
+        self.curvature, self.factors = np.zeros((2, p, p, T))
+        self.solved = np.zeros((G, p, T))
+        self.linear, self.noise = np.zeros((2, p, T))
+        self.mirrored = np.zeros((T, p))
         self.emissions, self.filtered = np.zeros((2, T, G))
         self.pulls, self.counts = np.zeros((G, p)), np.zeros((G + 1, G))
         self.path = np.zeros(T, dtype=np.int32)
@@ -82,11 +101,11 @@ cdef class Sweep:
         with nogil:
             for i in range(first, last):
                 self.rows.run(MOMENTS, i)
-                for t in range(self.rows.T):
-                    self.weigh_labels(t, i)
-                self.draw_path(i)
-                for t in range(self.rows.T):
-                    self.draw_position(t, i)
+                self.condition(i)
+                self.factorise(self.draw.tau[i])
+                self.weigh_labels(self.draw.tau[i] * self.draw.r[i])
+                self.draw_path()
+                self.draw_positions(i)
                 self.stretch_residuals(i)
                 if self.draw.directed:
                     self.draw_scaling(i)
@@ -106,8 +125,8 @@ cdef class Sweep:
                 self.stretch_space()
             self.rows.copy(&self.draw.x[0, 0, 0], &self.draw.s[0], self.draw.alpha[0])
 
-    def mirror_actors(self, Py_ssize_t first, Py_ssize_t last):
-        """Offer each actor, at every time, its mirror image in another community.
+    def mirror_actors(self, Py_ssize_t first, Py_ssize_t last, double share):
+        """Offer a random share of the actors their mirror images in other communities.
 
         The communities are paired at random. The reflection that swaps a pair's directions
         leaves the position's prior as it is, so the choice along the whole path is a hidden
@@ -117,56 +136,82 @@ cdef class Sweep:
         cdef Py_ssize_t i
         with nogil:
             for i in range(first, last):
-                self.pair_communities()
-                self.mirror(i)
+                if random_standard_uniform(self.draw.rng) < share:
+                    self.pair_communities()
+                    self.mirror(i)
 
-    cdef void weigh_labels(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
-        """Each label's log emission with X_it integrated out: ½ ‖inv(L) (h + τ r u_g)‖².
-
-        h and Λ are the likelihood's linear term and precision, and L L' = Λ + τ I.
-        """
-        cdef Py_ssize_t a, b, g, row, p = self.draw.p, G = self.draw.G
-        cdef const double* sent = &self.rows.moments[t, 0, 0]
-        cdef const double* received = &self.rows.moments[t, self.rows.sides - 1, 0]
-        cdef const double* u = &self.draw.u[0, 0]
-        cdef double* curvature = &self.curvature[t, 0, 0]
-        cdef double* factor = &self.factors[t, 0, 0]
-        cdef double* solved = &self.solved[t, 0, 0]
-        cdef double* emissions = &self.emissions[t, 0]
-        cdef double* h = &self.linear[t, 0]
+    cdef void condition(self, Py_ssize_t i) noexcept nogil:
+        """Set h and Λ, the linear term and the precision that the likelihood gives X_it."""
+        cdef Py_ssize_t t, a, b, row, T = self.draw.T, p = self.draw.p
         cdef double s = self.draw.s[i] if self.draw.directed else 0, alpha = self.draw.alpha[0]
-        cdef double tau = self.draw.tau[i], pull = tau * self.draw.r[i], total, inverse
-        for a in range(p):
-            row = row_of(a, p)
-            h[a] = sent[1 + a] - alpha * sent[row] + s * (received[1 + a] - alpha * received[row])
-            for b in range(a + 1):
-                curvature[a * p + b] = sent[row + 1 + b] + s * s * received[row + 1 + b]
-        factorise(factor, curvature, tau, p)
-        for g in range(G):
-            emissions[g] = 0
-        for a in range(p):
-            inverse = 1 / factor[a * p + a]
-            for g in range(G):
-                total = h[a] + pull * u[g * p + a]
-                for b in range(a):
-                    total -= factor[a * p + b] * solved[b * G + g]
-                total *= inverse
-                solved[a * G + g] = total
-                emissions[g] += 0.5 * total * total
+        cdef const double* sent
+        cdef const double* got
+        cdef double* h = &self.linear[0, 0]
+        cdef double* curvature = &self.curvature[0, 0, 0]
+        for t in range(T):
+            sent, got = &self.rows.moments[t, 0, 0], &self.rows.moments[t, self.rows.sides - 1, 0]
+            for a in range(p):
+                row = row_of(a, p)
+                h[a * T + t] = sent[1 + a] - alpha * sent[row] + s * (got[1 + a] - alpha * got[row])
+                for b in range(a + 1):
+                    curvature[(a * p + b) * T + t] = sent[row + 1 + b] + s * s * got[row + 1 + b]
 
-    cdef void draw_path(self, Py_ssize_t i) noexcept nogil:
+    cdef void factorise(self, double tau) noexcept nogil:
+        """L L' = Λ + τ I, with the diagonal of L inverted. No pivot is under τ but by rounding."""
+        cdef Py_ssize_t t, a, b, k, T = self.draw.T
+        cdef double* cell
+        for b in range(self.draw.p):
+            for a in range(b, self.draw.p):
+                cell = &self.factors[a, b, 0]
+                memcpy(cell, &self.curvature[a, b, 0], T * sizeof(double))
+                for k in range(b):
+                    take(cell, &self.factors[a, k, 0], &self.factors[b, k, 0], T)
+                if a == b:
+                    for t in range(T):
+                        cell[t] = 1 / sqrt(tau + max(cell[t], 0))
+                else:
+                    scale(cell, &self.factors[b, b, 0], T)
+
+    cdef void weigh_labels(self, double pull) noexcept nogil:
+        """Each label's log emission with X_it integrated out: ½ ‖inv(L) (h + τ r u_g)‖²."""
+        cdef Py_ssize_t t, a, b, g, T = self.draw.T
+        cdef double* cell
+        cdef const double* h
+        cdef double* squares = &self.noise[0, 0]
+        cdef double centre
+        for g in range(self.draw.G):
+            memset(squares, 0, T * sizeof(double))
+            for a in range(self.draw.p):
+                cell, h, centre = &self.solved[g, a, 0], &self.linear[a, 0], self.draw.u[g, a]
+                for t in range(T):
+                    cell[t] = h[t] + pull * centre
+                for b in range(a):
+                    take(cell, &self.factors[a, b, 0], &self.solved[g, b, 0], T)
+                scale(cell, &self.factors[a, a, 0], T)
+                take(squares, cell, cell, T)
+            for t in range(T):
+                self.emissions[t, g] = -0.5 * squares[t]
+
+    cdef void draw_path(self) noexcept nogil:
         cdef Py_ssize_t T = self.draw.T, G = self.draw.G
         cdef const double* beta = &self.draw.beta[0, 0]
         filter_forward(T, G, beta, beta + G, &self.emissions[0, 0], &self.filtered[0, 0])
         sample_backward(self.draw.rng, T, G, beta + G, &self.filtered[0, 0], &self.path[0])
 
-    cdef void draw_position(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
-        cdef Py_ssize_t a
-        cdef double* x = &self.draw.x[t, i, 0]
-        self.draw.z[t, i] = self.path[t]
-        for a in range(self.draw.p):
-            x[a] = self.solved[t, a, self.path[t]] + random_standard_normal(self.draw.rng)
-        solve_upper(&self.factors[t, 0, 0], x, self.draw.p)
+    cdef void draw_positions(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t t, a, b, T = self.draw.T, p = self.draw.p
+        cdef double* cell
+        for a in range(p - 1, -1, -1):
+            cell = &self.noise[a, 0]
+            for t in range(T):
+                cell[t] = self.solved[self.path[t], a, t] + random_standard_normal(self.draw.rng)
+            for b in range(a + 1, p):
+                take(cell, &self.factors[b, a, 0], &self.noise[b, 0], T)
+            scale(cell, &self.factors[a, a, 0], T)
+            for t in range(T):
+                self.draw.x[t, i, a] = cell[t]
+        for t in range(T):
+            self.draw.z[t, i] = self.path[t]
 
     cdef void stretch_residuals(self, Py_ssize_t i) noexcept nogil:
         """Multiply every X_it − r_i u_z by k and τ_i by 1/k²: the non-centred draw of τ_i."""
@@ -180,9 +225,9 @@ cdef class Sweep:
             u = &self.draw.u[self.draw.z[t, i], 0]
             for a in range(p):
                 residual[a] = self.draw.x[t, i, a] - r * u[a]
-                f.linear += self.linear[t, a] * residual[a]
+                f.linear += self.linear[a, t] * residual[a]
                 for b in range(a + 1):
-                    cell = self.curvature[t, a, b] * (0.5 if a == b else 1)
+                    cell = self.curvature[a, b, t] * (0.5 if a == b else 1)
                     f.linear -= cell * r * (u[a] * residual[b] + u[b] * residual[a])
                     f.square -= cell * residual[a] * residual[b]
         k = draw_stretch(self.draw.rng, f, 4 / sqrt(shape))
@@ -307,29 +352,10 @@ cdef class Sweep:
             g = self.draw.z[t, i]
             self.emissions[t, self.partner[g]] = self.rows.changes[t]
             self.emissions[t, g] = 0
-        self.draw_path(i)
+        self.draw_path()
         for t in range(self.draw.T):
             if self.path[t] != self.draw.z[t, i]:
                 self.draw.z[t, i] = self.path[t]
                 for a in range(p):
                     self.draw.x[t, i, a] = self.mirrored[t, a]
         self.draw.place(i)
-
-
-cdef inline double positive_normal(bitgen_t* rng, double mean, double precision) noexcept nogil:
-    return truncated_normal(rng, mean, 1 / sqrt(precision), 0, INFINITY)
-
-
-cdef void factorise(
-    double* factor, const double* curvature, double tau, Py_ssize_t p
-) noexcept nogil:
-    """The Cholesky factor of Λ + τ I. If τ is lost in the rounding of a singular Λ, it is raised."""
-    cdef Py_ssize_t a, b
-    while tau < INFINITY:
-        for a in range(p):
-            for b in range(a + 1):
-                factor[a * p + b] = curvature[a * p + b]
-            factor[a * p + a] += tau
-        if cholesky(factor, p):
-            return
-        tau = 10 * tau + 1e-300

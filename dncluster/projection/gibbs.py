@@ -18,6 +18,7 @@ from .gibbs_tuning import Tuning
 from .priors import Priors
 
 _DYADS_BETWEEN_SIGNALS = 10_000_000
+_MIRRORED = 1 / 3
 
 
 def _dispersed(state: State, rng: np.random.Generator) -> State:
@@ -48,7 +49,7 @@ class GibbsChain:
         state = _dispersed(start.state, self._rng)
         self._draw = Draw(self._rows, state, Priors(**start.priors), self._rng)
         self._sweep, self._flow = Sweep(self._draw), Flow(self._draw)
-        self._tuning = Tuning(self._flow, dyads.directed)
+        self._tuning = Tuning(self._flow, dyads.directed, dim)
         self._parts = team.blocks(
             dyads.n_actors, max(1, _DYADS_BETWEEN_SIGNALS // dyads.present.size)
         )
@@ -86,7 +87,7 @@ class GibbsChain:
             self._sweep.update_actors(part.start, part.stop)
         self._sweep.update_shared()
         for part in self._parts if self._mirrors else ():
-            self._sweep.mirror_actors(part.start, part.stop)
+            self._sweep.mirror_actors(part.start, part.stop, _MIRRORED)
 
     def _follow_flow(self, warmup: int) -> None:
         flow, tuning, acceptance = self._flow, self._tuning, None

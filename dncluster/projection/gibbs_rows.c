@@ -1,19 +1,21 @@
 #include "gibbs_rows.h"
 
-#include "vector.h"
+#include "abreast.h"
 
 enum { TIE = 1, SEEN = 2 }; /* for the side that the actor sends; two bits up for the other */
 
 #define MAX_MOMENTS GIBBS_MOMENTS(GIBBS_MAX_DIM)
 #define GROUP 4 /* the most vectors in flight */
-#define EACH for (int u = 0; u < count; u++)
 #define SIDES for (int side = 0; side < sides; side++)
+#define SIDES_OF(row, table) for (int side = 0; row = (table) + side * count, side < sides; side++)
+#define ALL for (int u = 0; u < all; u++)
 
 /* Runs `body(j, count, ...)` over the vectors of partners from `first` on, `most` at a time. */
 #define OVER(first, most, body, ...)                                                          \
     do {                                                                                      \
         ptrdiff_t j = (first), last = end(at);                                                \
         for (; j + (most) * LANES <= last; j += (most) * LANES) body(j, most, __VA_ARGS__);   \
+        if ((most) > 2 && j + 2 * LANES <= last) body(j, 2, __VA_ARGS__), j += 2 * LANES;    \
         for (; j < last; j += LANES) body(j, 1, __VA_ARGS__);                                 \
     } while (0)
 
@@ -122,7 +124,7 @@ INLINE void gather_side(int p, int sides, int side, const gibbs_snapshot *at, pt
     vf sum[MAX_MOMENTS];
     for (int f = 0; f < GIBBS_MOMENTS(p); f++) sum[f] = v_set(0.0f);
     OVER(after(i), (p == 3 ? 1 : GROUP), gather_some, at, p, sides, side, i, omega, sum);
-    for (int f = 0; f < GIBBS_MOMENTS(p); f++) moments[f] = v_sum(sum[f]);
+    sum_each(sum, GIBBS_MOMENTS(p), moments);
 }
 
 INLINE ptrdiff_t gather_in(int p, int sides, const gibbs_snapshot *at, ptrdiff_t i,
@@ -165,81 +167,89 @@ INLINE vf signed_by_tie(vi codes, int side, vf x) {
     return v_from_bits(v_bits(x) ^ (vi)((vu)codes >> 2 * side << 31));
 }
 
-/* The odds against what was observed, or 0 if nothing was: a dyad's likelihood is 1 / (1 + odds).
- * They are capped so that two multiply safely, and `excess` collects the log of what is cut. */
-INLINE vf odds(vi codes, int side, vf eta, vf *excess) {
-    vi seen = has(codes, SEEN, side);
-    vf log_odds = signed_by_tie(codes, side, eta), capped = v_min(log_odds, v_set(40.0f));
-    *excess += v_keep(seen, log_odds - capped);
-    return v_keep(seen, v_exp(v_max(capped, v_set(-40.0f))));
+/* Sets (sides, count) odds against what was observed, or 0 if nothing was, and adds minus the
+ * log-likelihood, log(1 + odds), to `loss`. The odds are capped so that two multiply safely. */
+INLINE void take_odds(const gibbs_snapshot *at, int sides, ptrdiff_t i, ptrdiff_t j, int count,
+                      const vi *codes, const vf *m, vf *odds, tally *loss) {
+    vf *e;
+    SIDES_OF(e, odds) EACH e[u] = at->intercept + scaling(at, sides, side, i, j + u * LANES) * m[u];
+    SIDES_OF(e, odds) EACH e[u] = v_max(signed_by_tie(codes[u], side, e[u]), v_set(-40.0f));
+    SIDES_OF(e, odds) EACH {
+        vf capped = v_min(e[u], v_set(40.0f));
+        loss->rest += v_keep(has(codes[u], SEEN, side), e[u] - capped);
+        e[u] = capped;
+    }
+    exp_each(odds, sides * count);
+    SIDES_OF(e, odds) EACH e[u] = v_keep(has(codes[u], SEEN, side), e[u]);
+    EACH add_log(loss, sides == 1 ? 1.0f + odds[u] : (1.0f + odds[u]) * (1.0f + odds[count + u]));
 }
 
-INLINE void change_some(ptrdiff_t j, int count, const gibbs_snapshot *at, int p, int sides,
-                        ptrdiff_t i, const float *own, const float *other, vf *sum) {
-    vf now[GROUP], then[GROUP], ratio[GROUP];
-    products(at, p, own, j, count, now);
-    products(at, p, other, j, count, then);
-    EACH {
-        vi codes = v_load_bytes(at->codes + i * at->width + j + u * LANES);
-        vf above = v_set(1.0f), below = v_set(1.0f);
-        SIDES {
-            vf s = scaling(at, sides, side, i, j + u * LANES);
-            above += above * odds(codes, side, at->intercept + s * now[u], &sum[0]);
-            below += below * odds(codes, side, at->intercept + s * then[u], &sum[1]);
-        }
-        ratio[u] = above / below;
-    }
-    EACH sum[0] += v_log(ratio[u]);
+INLINE void loss_some(ptrdiff_t j, int count, const gibbs_snapshot *at, int p, int sides,
+                      ptrdiff_t i, const float *position, tally *loss) {
+    vf m[GROUP], odds[2 * GROUP];
+    vi codes[GROUP];
+    products(at, p, position, j, count, m);
+    EACH codes[u] = v_load_bytes(at->codes + i * at->width + j + u * LANES);
+    take_odds(at, sides, i, j, count, codes, m, odds, loss);
 }
 
 INLINE double change_in(int p, int sides, const gibbs_snapshot *at, ptrdiff_t i,
                         const float *other) {
     float own[GIBBS_MAX_DIM];
-    vf sum[2] = {v_set(0.0f), v_set(0.0f)};
+    double change = 0;
     own_position(at, p, i, own);
-    OVER(0, GROUP, change_some, at, p, sides, i, own, other, sum);
-    return v_sum(sum[0] - sum[1]);
+    for (int moved = 0; moved < 2; moved++) {
+        tally loss = empty_tally();
+        OVER(0, GROUP, loss_some, at, p, sides, i, moved ? other : own, &loss);
+        change += moved ? -total_of(&loss) : total_of(&loss);
+    }
+    return change;
 }
 
-/* y - P(tie), or 0 if unobserved. It multiplies `product` by 1 / likelihood. */
-INLINE vf exact_residual(vi codes, int side, vf eta, vf *product, vf *excess) {
-    vf e = odds(codes, side, eta, excess);
-    *product += *product * e;
-    return signed_by_tie(codes, side, e / (-1.0f - e));
-}
-
-/* The same within 2e-3, and without bias, from bits = 2^23 (127 - eta / log 2). Read as a float,
- * those are exp(-eta) with a linear mantissa, which a quadratic then corrects. */
-INLINE vf rough_residual(vi codes, int side, vf bits) {
-    vi whole = CONVERT(v_min(v_max(bits, v_set(0x1p29f)), v_set(0x1.8p30f)), vi);
-    vf m = v_from_bits((whole & 0x007fffff) | 0x3f800000);
-    vf twice = 2.0f + v_from_bits(whole) * (2.8680013f + m * (-1.3324602f + m * 0.4513264f));
-    vi own = codes >> 2 * side;
-    return v_to_float(own & TIE) - v_to_float(own & SEEN) / twice;
-}
-
-/* sum: the slopes in the actor's position, in its s and in alpha, then minus the value. */
-INLINE void slopes_some(ptrdiff_t j, int count, const gibbs_snapshot *at, int p, int sides,
-                        int valued, ptrdiff_t i, const float *own, float *slopes, vf *sum) {
+/* Sets (sides, count) residuals y - P(tie), or 0 if unobserved, within 2e-3 and without bias.
+ * Read as a float, 2^23 (127 - eta / log 2) is exp(-eta) with a linear mantissa, which a
+ * quadratic corrects. */
+INLINE void rough_residuals(const gibbs_snapshot *at, int sides, ptrdiff_t i, ptrdiff_t j,
+                            int count, const vi *codes, const vf *m, vf *residuals) {
     const float unit = -12102203.2f, origin = 1065353216.0f + unit * at->intercept;
-    vf m[GROUP], weight[GROUP];
+    vf mantissa[2 * GROUP], series[2 * GROUP], *e = residuals;
+    int all = sides * count;
+    SIDES_OF(e, residuals) EACH
+        e[u] = origin + unit * scaling(at, sides, side, i, j + u * LANES) * m[u];
+    e = residuals;
+    ALL e[u] = v_min(v_max(e[u], v_set(536870912.0f)), v_set(1610612736.0f));
+    ALL e[u] = v_from_bits(CONVERT(e[u], vi));
+    ALL mantissa[u] = v_from_bits((v_bits(e[u]) & 0x007fffff) | 0x3f800000);
+    ALL series[u] = -1.3324602f + mantissa[u] * 0.4513264f;
+    ALL series[u] = 2.8680013f + mantissa[u] * series[u];
+    ALL e[u] = 2.0f + e[u] * series[u];
+    SIDES_OF(e, residuals) EACH e[u] = v_to_float(codes[u] >> 2 * side & SEEN) / e[u];
+    SIDES_OF(e, residuals) EACH e[u] = v_to_float(codes[u] >> 2 * side & TIE) - e[u];
+}
+
+/* sum: the slopes in the actor's position, in its s and in alpha. */
+INLINE void slopes_some(ptrdiff_t j, int count, const gibbs_snapshot *at, int p, int sides,
+                        ptrdiff_t i, const float *own, float *slopes, vf *sum, tally *loss) {
+    vf m[GROUP], weight[GROUP], residuals[2 * GROUP], *e;
+    vi codes[GROUP];
     products(at, p, own, j, count, m);
+    EACH codes[u] = later_codes(at, i, j + u * LANES);
+    if (loss) {
+        take_odds(at, sides, i, j, count, codes, m, residuals, loss);
+        SIDES_OF(e, residuals) EACH e[u] = signed_by_tie(codes[u], side, e[u] / (-1.0f - e[u]));
+    } else {
+        rough_residuals(at, sides, i, j, count, codes, m, residuals);
+    }
     EACH {
-        ptrdiff_t here = j + u * LANES;
-        float *partner = slopes + p * at->width + here;
-        vi codes = later_codes(at, i, here);
-        vf product = v_set(1.0f);
-        SIDES {
-            vf s = scaling(at, sides, side, i, here);
-            vf residual = valued ? exact_residual(codes, side, at->intercept + s * m[u], &product,
-                                                  &sum[p + 2])
-                                 : rough_residual(codes, side, origin + s * (unit * m[u]));
-            weight[u] = side ? weight[u] + residual * s : residual * s;
-            sum[p + 1] += residual;
-            if (side) sum[p] += residual * m[u];
-            else if (sides == 2) v_store(partner, v_load(partner) + residual * m[u]);
+        float *partner = slopes + p * at->width + j + u * LANES;
+        vf sent = residuals[u], received = residuals[(sides - 1) * count + u];
+        weight[u] = sent;
+        sum[p + 1] += sides == 1 ? sent : sent + received;
+        if (sides == 2) {
+            weight[u] = sent * v_load(at->scaling + j + u * LANES) + received * at->scaling[i];
+            sum[p] += received * m[u];
+            v_store(partner, v_load(partner) + sent * m[u]);
         }
-        if (valued) sum[p + 2] += v_log(product);
     }
     for (int k = 0; k < p; k++) {
         vf total = sum[k];
@@ -256,15 +266,28 @@ INLINE void slopes_in(int p, int sides, const gibbs_snapshot *at, int valued, fl
                       double *totals) {
     memset(slopes, 0, (p + 1) * at->width * sizeof(float));
     totals[0] = totals[1] = 0;
-    for (ptrdiff_t i = 0; i < at->n - 1; i++) {
-        float own[GIBBS_MAX_DIM];
-        vf sum[GIBBS_MAX_DIM + 3];
-        own_position(at, p, i, own);
-        for (int k = 0; k < p + 3; k++) sum[k] = v_set(0.0f);
-        OVER(after(i), GROUP / sides, slopes_some, at, p, sides, valued, i, own, slopes, sum);
-        for (int k = 0; k <= p; k++) slopes[k * at->width + i] += (float)v_sum(sum[k]);
+    /* A vector of rows at a time, since a vector load would wait long on a store of one lane. */
+    for (ptrdiff_t first = 0; first < at->n; first += LANES) {
+        float own[GIBBS_MAX_DIM], finished[GIBBS_MAX_DIM + 1][LANES];
+        vf sum[GIBBS_MAX_DIM + 2];
+        double summed[GIBBS_MAX_DIM + 1];
+        tally loss = empty_tally();
+        sum[p + 1] = v_set(0.0f);
+        for (ptrdiff_t i = first; i < first + LANES; i++) {
+            own_position(at, p, i, own);
+            for (int k = 0; k <= p; k++) sum[k] = v_set(0.0f);
+            if (i < at->n)
+                OVER(after(i), GROUP, slopes_some, at, p, sides, i, own, slopes, sum,
+                     valued ? &loss : NULL);
+            sum_each(sum, p + 1, summed);
+            for (int k = 0; k <= p; k++) finished[k][i - first] = (float)summed[k];
+        }
+        for (int k = 0; k <= p; k++) {
+            float *to = slopes + k * at->width + first;
+            v_store(to, v_load(to) + v_load(finished[k]));
+        }
         totals[0] += v_sum(sum[p + 1]);
-        if (valued) totals[1] -= v_sum(sum[p + 2]);
+        if (valued) totals[1] -= total_of(&loss);
     }
 }
 

@@ -10,10 +10,10 @@ from ._gibbs_flow import Flow
 _FIRST_FIT = 8
 _ACCEPTANCE = 0.75
 _LENGTH = 1.5
-_MOST_LEAPS = 8
+_MOST_LEAPS = 3
 _PROBE = 3e-3
 _WIDEST = 0.3
-_SPEED = 1.6
+_SPEED = 0.5
 
 
 def _turns(centres: Array, sizes: Array) -> list[Array]:
@@ -59,7 +59,8 @@ def _whitened(flow: Flow, ridges: Array) -> Array:
 class Tuning:
     """The metric is fitted after 8, 16, 32… sweeps. Until the first fit there is no move."""
 
-    def __init__(self, flow: Flow, directed: bool) -> None:
+    def __init__(self, flow: Flow, directed: bool, dim: int) -> None:
+        self.most_leaps = _MOST_LEAPS + dim
         self.flow, self.directed = flow, directed
         self.scales, self.basis = np.zeros(flow.size), np.zeros((1, flow.head))
         self.squares = np.zeros(flow.size)
@@ -72,7 +73,7 @@ class Tuning:
 
     @property
     def leaps(self) -> int:
-        return min(ceil(_LENGTH / self.step), _MOST_LEAPS) if self.scales.any() else 0
+        return min(ceil(_LENGTH / self.step), self.most_leaps) if self.scales.any() else 0
 
     def observe(self) -> None:
         """Note the slope where the flow stands. Its mean square is the mean curvature."""
@@ -95,8 +96,12 @@ class Tuning:
         self.scales = np.zeros(self.flow.size)
         effects = slice(head - 2 * n, head if self.directed else head - n)
         self.scales[effects] = (curvature[effects] + 1) ** -0.5
-        self.scales[head:] = curvature[head:].reshape(-1, dim).mean(axis=1).repeat(dim) ** -0.5
-        self.basis = _SPEED * _whitened(self.flow, _ridges(state))
+        sites = curvature[head:].reshape(-1, dim, n).mean(axis=1)
+        self.scales[head:] = sites.repeat(dim, axis=0).ravel() ** -0.5
+        ridges = _ridges(state)
+        # The step that keeps the energy goes as dimension^(−1/4), so the few may outrun the many.
+        speed = _SPEED * (self.flow.size / len(ridges)) ** 0.25
+        self.basis = speed * _whitened(self.flow, ridges)
         self.flow.set_metric(self.scales, self.basis)
         self.squares, self.seen = np.zeros(self.flow.size), 0
 
