@@ -83,7 +83,7 @@ cdef class Flow:
         with nogil:
             self.read()
             self.drift(1)
-            self.evaluate(False)
+            self.evaluate(True)
         return np.array(self.slope[:self.head])
 
     def launch(self):
@@ -94,7 +94,7 @@ cdef class Flow:
             self.first_energy = self.energy()
 
     def leap(self, double step, bint last):
-        """One leapfrog step."""
+        """One leapfrog step. Inside the path a rough force will do: only its ends are weighed."""
         cdef Py_ssize_t k, count = self.momentum.shape[0]
         with nogil:
             add(&self.momentum[0], step / 2, &self.force[0], count)

@@ -9,11 +9,10 @@ from ._gibbs_flow import Flow
 
 _FIRST_FIT = 8
 _ACCEPTANCE = 0.75
-_LENGTH = 1.5
-_MOST_LEAPS = 3
-_PROBE = 3e-3
-_WIDEST = 0.3
-_SPEED = 0.5
+_LENGTH = 2.0  # of a path, in conditional standard deviations
+_SPEED = 0.75  # of the coarse momenta, as a share of what their small number would allow
+_WIDEST = 0.3  # the longest step along a ridge, in radians or in logs
+_PROBE = 3e-3  # the share of that step over which curvature is measured
 
 
 def _turns(centres: Array, sizes: Array) -> list[Array]:
@@ -60,7 +59,8 @@ class Tuning:
     """The metric is fitted after 8, 16, 32… sweeps. Until the first fit there is no move."""
 
     def __init__(self, flow: Flow, directed: bool, dim: int) -> None:
-        self.most_leaps = _MOST_LEAPS + dim
+        # About the cost of the rest of the sweep, which grows faster with the dimension.
+        self.most_leaps = max(5, 2 * dim - 1)
         self.flow, self.directed = flow, directed
         self.scales, self.basis = np.zeros(flow.size), np.zeros((1, flow.head))
         self.squares = np.zeros(flow.size)
