@@ -63,13 +63,14 @@ class BuildPaths(build_ext):
         ext.extra_compile_args = FLAGS if gnu else ["/O2"]
         rows = rows_source(ext.name)
         if rows.exists():
+            wide = gnu and targets_x86()
             ext.extra_objects = [
                 self.compiler.compile(
                     [str(rows)],
                     output_dir=os.path.join(self.build_temp, path),
                     macros=[("DN_PATH", path)],
                     include_dirs=ext.include_dirs,
-                    extra_postargs=ext.extra_compile_args + (flags if gnu and targets_x86() else []),
+                    extra_postargs=ext.extra_compile_args + (flags if wide else []),
                 )[0]
                 for path, flags in PATH_FLAGS.items()
             ]

@@ -1,35 +1,48 @@
-"""Find communities in networks that change over time."""
+"""Find communities in networks that change over time, and say how sure they are.
 
-from importlib import import_module
-from typing import Any
+The names in ``__all__`` are the public interface. The subpackages are private.
+"""
+
+from importlib.util import find_spec as _find_spec
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "read_edges": "edges",
-    "Network": "edges",
-    "fit": "fitting",
-    "select": "selection",
-    "Selection": "selection",
-    "VB": "methods",
-    "MCMC": "methods",
-    "Projection": "projection",
-    "Distance": "distance",
-    "Fit": "results",
-    "load": "results",
-    "simulate": "simulation",
-    "Simulation": "simulation",
-    "show_versions": "_versions",
-    "InputError": "core.errors",
-    "DataWarning": "core.errors",
-    "ConvergenceWarning": "core.errors",
-    "SelectionWarning": "core.errors",
-}
+if _find_spec(".core._cpu", __name__) is None:
+    raise ImportError(
+        "dncluster's compiled kernels are not built. In the checkout, run: pip install -e ."
+    )
 
+from . import datasets, metrics
+from ._versions import show_versions
+from .core.errors import ConvergenceWarning, DataWarning, InputError, SelectionWarning
+from .distance import Distance
+from .edges import Network, read_edges
+from .fitting import fit
+from .methods import MCMC, VB
+from .projection import Projection
+from .results import Fit, load
+from .selection import Selection, select
+from .simulation import Simulation, simulate
 
-def __getattr__(name: str) -> Any:
-    if name in ("metrics", "datasets"):
-        return import_module(f".{name}", __name__)
-    if name in _HOMES:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-    raise AttributeError(name)
+__all__ = [
+    "MCMC",
+    "VB",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Distance",
+    "Fit",
+    "InputError",
+    "Network",
+    "Projection",
+    "Selection",
+    "SelectionWarning",
+    "Simulation",
+    "datasets",
+    "fit",
+    "load",
+    "metrics",
+    "read_edges",
+    "select",
+    "show_versions",
+    "simulate",
+]

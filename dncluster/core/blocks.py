@@ -140,7 +140,9 @@ class BlockModel:
             old.weights @ join,
             old.neighbours @ join,
             old.volumes @ join,
-            *(join.T @ matrix @ join for matrix in (old.ties, old.exposure, old.moves)),
+            join.T @ old.ties @ join,
+            join.T @ old.exposure @ join,
+            join.T @ old.moves @ join,
             -np.inf,
         )
 

@@ -69,11 +69,10 @@ def to_start(q: Factors, score: float) -> Start:
 def from_start(start: Start) -> Factors:
     """Factors from which the ascent can go on."""
     saved = start.extras
+    spreads = saved["covariances" if "covariances" in saved else "variances"]
     return Factors(
         Priors(**start.priors),
-        Actors.placed(
-            saved["means"], saved.get("covariances", saved.get("variances")), saved["weights"]
-        ),
+        Actors.placed(saved["means"], spreads, saved["weights"]),
         float(saved["intercept"][0]),
         float(saved["intercept"][1]),
         Positive(*np.array(saved["scaling"])) if "scaling" in saved else None,

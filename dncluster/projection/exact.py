@@ -111,7 +111,7 @@ class Exact:
         return replace(q, scaling=Positive(location, precision**-0.5))
 
     def relabel(self, q: Factors) -> Factors:
-        """Replace the actors' factors by those of the exact likelihood. The bound is left behind."""
+        """Replace the actors' factors by those of the exact likelihood, leaving the bound."""
         self._load(q)
         chain = q.chain.counts / q.chain.totals
         inputs = (q.directions.mean, q.propensity.mean, q.precision.mean, chain[0], chain[1:])

@@ -40,7 +40,7 @@ class Actors:
     def placed(cls, means: Array, covariances: Array, weights: Array) -> "Actors":
         """Enough to begin an update of the actors, which fills in the rest."""
         nothing = np.empty(0)
-        return cls(means, covariances, weights, *[nothing] * 5, entropy=np.nan)
+        return cls(means, covariances, weights, nothing, nothing, nothing, nothing, nothing, np.nan)
 
     def times(self, factor: float) -> "Actors":
         return replace(

@@ -19,7 +19,7 @@ def predictor(state: State, t: Array, i: Array, j: Array) -> Array:
 
 
 def listed_log_likelihood(dyads: Dyads, state: State) -> float:
-    """The log-likelihood, but for −Σ log(1 + exp η) over all pairs where unlisted ones are zeros."""
+    """The log-likelihood, less −Σ log(1 + exp η) over all pairs if unlisted ones are zeros."""
     total = 0.0
     for rows in team.blocks(len(dyads.y), _CELLS_AT_ONCE // 10):
         y, eta = dyads.y[rows], predictor(state, dyads.t[rows], dyads.i[rows], dyads.j[rows])

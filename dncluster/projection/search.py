@@ -14,7 +14,7 @@ from ._vb import MAX_DIM
 from .climb import Climb
 from .factors import Factors
 from .persistence import excess_persistence
-from .start import block_rank, count_blocks, first_factors, layout
+from .start import block_rank, count_blocks, first_factors
 
 _ROUNDS = (4, 8, 14, 24)
 """After so many iterations, climbs that cannot catch up with the leader are dropped."""
@@ -35,10 +35,17 @@ def _coin_log_likelihood(dyads: Dyads) -> float:
     return -dyads.n_observed * float(entr(density) + entr(1 - density))
 
 
+def _occupied(weights: Array) -> int:
+    """The number of communities that hold some actor with a probability above a half."""
+    return int((weights > 0.5).any(axis=(0, 1)).sum())
+
+
 def _same(first: Array, second: Array) -> bool:
     """Whether two sets of label weights all but agree, whatever their numbering."""
     size = first.shape[2]
-    table = np.bincount((first.argmax(axis=2) * size + second.argmax(axis=2)).ravel(), None, size**2)
+    table = np.bincount(
+        (first.argmax(axis=2) * size + second.argmax(axis=2)).ravel(), None, size**2
+    )
     table = table.reshape(size, size)
     return min(table.max(axis=0).sum(), table.max(axis=1).sum()) > 0.97 * table.sum()
 
@@ -78,13 +85,22 @@ class Search:
     def best(
         self, n_communities: int, dim: int | None, starts: int | None, seed: np.random.SeedSequence
     ) -> tuple[Factors, float]:
-        """The winning factors and their score, which is lower for a better number of communities."""
+        """The winning factors, and the score that compares numbers of communities."""
         dyads = self.graphs.dyads
         partitioner = Partitioner(self.graphs, seed, self.threads, self.tick)
         found = partitioner.candidates(n_communities, starts or len(KINDS))
-        best = self._best_labels(found, dim or largest_dim(n_communities, dyads.n_actors))
-        if dim is None:
-            best = self._best_dim(best)
+        most = dim or largest_dim(n_communities, dyads.n_actors)
+        best = self._best_labels(found, most)
+        if dim is None and most > 2:
+            widest = best
+            best = self._best_dim(widest)
+            if (
+                _occupied(self._advance(widest.climb, _ROUNDS[1]).q.actors.weights)
+                < n_communities / 2
+            ):
+                # A small network cannot pay for so many dimensions, and its communities collapse.
+                rank = block_rank(count_blocks(self.graphs, found[0]), most)
+                best = self._race([best, self._best_labels(found, rank)])
         self._advance(best.climb, _MOST_ITERATIONS)
         # On real networks the bound keeps creeping up as groups are cut ever finer.
         explained = best.merit - _coin_log_likelihood(dyads)
@@ -95,13 +111,19 @@ class Search:
         kept = [k for k, w in enumerate(found) if not any(_same(w, v) for v in found[:k])]
         climbs = [self._climb(found[k], dim) for k in kept]
         allowance = self._allowance(climbs[0].q) if len(climbs) > 1 else 0.0
-        handicaps = [allowance * (KINDS[k % len(KINDS)] != "planted") for k in kept]
-        return self._race(list(map(_Entry, climbs, handicaps)))
+        field = [
+            _Entry(climb, allowance * (KINDS[k % len(KINDS)] != "planted"))
+            for k, climb in zip(kept, climbs, strict=True)
+        ]
+        if _occupied(field[0].weights) >= 0.8 * found[0].shape[2]:
+            return self._race(field)
+        # The planted start falls well short of the communities asked for, so it gets no lead.
+        # The winner keeps its handicap, for the comparison with other numbers of communities.
+        winner = self._race([_Entry(climb) for climb in climbs]).climb
+        return field[climbs.index(winner)]
 
     def _best_dim(self, widest: _Entry) -> _Entry:
         """Try the rank of the communities' densities, then fewer dimensions while that pays."""
-        if widest.dim <= 2:
-            return widest
         rank = block_rank(count_blocks(self.graphs, widest.weights), widest.dim)
         tried = {rank, (rank + widest.dim) // 2 if widest.dim - rank > 3 else rank} - {widest.dim}
 
@@ -115,8 +137,7 @@ class Search:
         return best
 
     def _climb(self, weights: Array, dim: int) -> Climb:
-        plan = layout(count_blocks(self.graphs, weights), dim)
-        q = first_factors(self.graphs.dyads, weights, plan, self.given)
+        q = first_factors(self.graphs, weights, dim, self.given)
         return self._advance(self.climber(q), _ROUNDS[0])
 
     def _advance(self, climb: Climb, iterations: int) -> Climb:
@@ -128,12 +149,9 @@ class Search:
         The model takes snapshots for independent. Where the same pairs keep their ties, it counts
         their evidence several times, and gains by cutting a large group along those pairs. Labels
         fitted to such noise gain about the excess dispersion times their own description length.
-        Data from the model itself have no excess, and the bound alone decides. So it does if the
-        planted start falls well short of the communities asked for.
+        Data from the model itself have no excess, and the bound alone decides.
         """
         dyads, weights = self.graphs.dyads, planted.actors.weights
-        if len(np.unique(weights.argmax(axis=2))) < 0.8 * weights.shape[2]:
-            return 0.0
         length = dyads.n_actors * float(entr(weights.mean(axis=(0, 1))).sum())
         return min(excess_persistence(dyads, planted), 1.0) * length
 

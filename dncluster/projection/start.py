@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from ..core.dyads import Dyads
 from ..core.graphs import Graphs, product
 from ..core.protocol import Array
 from .factors import Actors, Factors
@@ -75,7 +74,10 @@ def _polish(blocks: Blocks, intercept: float, centres: Array) -> Layout:
     index, diagonal = np.arange(size), np.arange(size * dim + 1)
     for _ in range(25):
         density = expit(intercept + centres @ centres.T)
-        excess, weight = blocks.ties - blocks.dyads * density, blocks.dyads * density * (1 - density)
+        excess, weight = (
+            blocks.ties - blocks.dyads * density,
+            blocks.dyads * density * (1 - density),
+        )
         weighted = weight[:, :, None] * centres
         inner = 2 * weighted.transpose(0, 2, 1)[:, :, :, None] * centres[:, None, None]
         inner[index, :, index] += 2 * weighted.transpose(0, 2, 1) @ centres
@@ -112,6 +114,22 @@ def layout(blocks: Blocks, dim: int) -> Layout:
     return Layout(best.intercept, np.pad(best.centres, ((0, 0), (0, dim - kept))), best.fit)
 
 
+def _lengthened(blocks: Blocks, plan: Layout) -> tuple[float, Array]:
+    """The intercept and centres, with no centre shorter than 1 and as many ties as before.
+
+    Short centres leave the actors no way to differ in degree, and the climb stalls at r = 0.
+    """
+    centres = plan.centres.copy()
+    centres[~centres.any(axis=1), 0] = 1e-3
+    centres /= np.minimum(np.linalg.norm(centres, axis=1, keepdims=True), 1)
+    intercept = plan.intercept
+    for _ in range(3):
+        expected = np.vdot(blocks.dyads, expit(intercept + centres @ centres.T))
+        intercept += float(logit(blocks.ties.sum() / blocks.dyads.sum()))
+        intercept -= float(logit(expected / blocks.dyads.sum()))
+    return intercept, centres
+
+
 def block_rank(blocks: Blocks, most: int) -> int:
     """The dimension, from 2 up, past which the densities are fitted no better by BIC."""
     size, price = len(blocks.ties), 0.5 * np.log(blocks.ties.sum())
@@ -125,15 +143,14 @@ def block_rank(blocks: Blocks, most: int) -> int:
     return most
 
 
-def first_factors(
-    dyads: Dyads, weights: Array, plan: Layout, given: Mapping[str, float]
-) -> Factors:
+def first_factors(graphs: Graphs, weights: Array, dim: int, given: Mapping[str, float]) -> Factors:
     """Every actor at its community's centre."""
     n_times, n, size = weights.shape
-    dim = plan.centres.shape[1]
-    lengths = np.maximum(np.linalg.norm(plan.centres, axis=1), 0.3)
+    blocks = count_blocks(graphs, weights)
+    intercept, centres = _lengthened(blocks, layout(blocks, dim))
+    lengths = np.linalg.norm(centres, axis=1)
     radii = weights.mean(axis=0) @ lengths
-    directions = Directions(plan.centres / lengths[:, None] * 1e6)
+    directions = Directions(centres / lengths[:, None] * 1e6)
     means = weights @ directions.mode * radii[:, None]
     tau = 1 / (_SPREAD**2 * float(np.mean(radii**2)))
 
@@ -155,9 +172,9 @@ def first_factors(
     return Factors(
         priors,
         actors,
-        plan.intercept,
+        intercept,
         1e-6,
-        Positive(ones, ones / 100) if dyads.directed else None,
+        Positive(ones, ones / 100) if graphs.dyads.directed else None,
         Positive(radii, ones / 100),
         Gamma(priors.precision_shape, ones * priors.precision_shape / tau),
         directions,

@@ -53,7 +53,7 @@ def sweep(dyads, q):
         w = weights[:, i] = forward_backward(emissions[:, None], chain[0], chain[1:])[0][:, 0]
 
         def excess(r, w=w, along=along, held=held, tau=tau):
-            location = ((w * (along + tau * r * held)).sum() - 1 / q.priors.propensity_scale)
+            location = (w * (along + tau * r * held)).sum() - 1 / q.priors.propensity_scale
             z = location / n_times * np.sqrt(n_times * tau)
             hazard = np.exp(stats.norm._logpdf(z) - stats.norm._logcdf(z))
             return (z + hazard) / np.sqrt(n_times * tau) - r

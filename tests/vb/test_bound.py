@@ -46,7 +46,9 @@ def test_each_block_lands_on_a_maximum(case):
         "update_precision": lambda q, k: replace(
             q, precision=Gamma(q.precision.shape, q.precision.rate * k)
         ),
-        "update_directions": lambda q, k: replace(q, directions=Directions(q.directions.natural * k)),
+        "update_directions": lambda q, k: replace(
+            q, directions=Directions(q.directions.natural * k)
+        ),
         "update_chain": lambda q, k: replace(q, chain=Dirichlet(q.chain.counts * k)),
     }
     for name, nudge in nudges.items():

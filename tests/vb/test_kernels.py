@@ -38,7 +38,9 @@ def test_relabelling_is_laplaces_method(simd_path, directed):
     start = dn.Projection()._bind(dyads).explore(4, 3, 1, np.random.SeedSequence(0), 1, no_tick)
     q = approximation.from_start(start)
     found = exact(dyads, q).relabel(q).actors.log_emissions[1, :10]
-    expected = np.array([[reference.laplace(dyads, q, 1, i, g) for g in range(4)] for i in range(10)])
+    expected = np.array(
+        [[reference.laplace(dyads, q, 1, i, g) for g in range(4)] for i in range(10)]
+    )
     plausible = expected > expected.max(axis=1, keepdims=True) - 10
     np.testing.assert_allclose(found[plausible], expected[plausible], atol=0.1)
     assert (found < expected.max(axis=1, keepdims=True) - 8)[~plausible].all()

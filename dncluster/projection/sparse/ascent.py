@@ -108,7 +108,9 @@ class SparseAscent(Climb):
         shrink = point.intercept / self._priors.intercept_variance
         by_direction = (slope.cosines + slope.cosines.T) @ directions
         by_direction -= directions * (by_direction * directions).sum(axis=1, keepdims=True)
-        by_direction /= np.linalg.norm(x[1 : 1 + directions.size].reshape(self._shape), axis=1)[:, None]
+        by_direction /= np.linalg.norm(x[1 : 1 + directions.size].reshape(self._shape), axis=1)[
+            :, None
+        ]
         by_radius *= radii * (1 - radii / self._mesh.top)
         return value - 0.5 * shrink * point.intercept, np.concatenate(
             [[slope.intercept - shrink], by_direction.ravel(), by_radius.ravel()]
@@ -176,7 +178,9 @@ class SparseAscent(Climb):
             log_chain=chains.log_chain,
         )
         # Below 4 scales a cut normal's mean would leave its location.
-        radii = [Positive(a, np.minimum(s, a / 4)) for a, s in zip(point.radii, scales, strict=True)]
+        radii = [
+            Positive(a, np.minimum(s, a / 4)) for a, s in zip(point.radii, scales, strict=True)
+        ]
         return Factors(
             self._priors,
             actors,
