@@ -100,7 +100,6 @@ class GibbsChain:
             for leap in range(leaps):
                 flow.leap(step, leap == leaps - 1)
             acceptance = flow.finish()
-        self.acc = acceptance
         if self._done <= warmup:
             tuning.adapt(self._draw.arrays, acceptance, self._done, warmup)
 

@@ -50,7 +50,7 @@ def small():
         report_sweep(f"n = 100, p = 3, {simd.path}", sweep_time(copy(), 2, 50), unit)
     simd.path = fastest
     for dim in (10, 16):
-        report_sweep(f"n = 100, p = {dim}", sweep_time(warm_chain(100, 20, dim)(), 1, 10), unit)
+        report_sweep(f"n = 100, p = {dim}", sweep_time(warm_chain(100, 50, dim)(), 1, 10), unit)
 
     chain, states, began = copy(), [], time.process_time()
     for _ in range(2000):
