@@ -97,7 +97,7 @@ cdef class Sweep:
 
     def update_actors(self, Py_ssize_t first, Py_ssize_t last):
         """For each: ω, then labels and positions together, then τ_i, s_i and r_i."""
-        cdef Py_ssize_t i, t
+        cdef Py_ssize_t i
         with nogil:
             for i in range(first, last):
                 self.rows.run(MOMENTS, i)
@@ -241,13 +241,15 @@ cdef class Sweep:
         cdef Py_ssize_t t, a, row, p = self.draw.p
         cdef double precision = 0, linear = -1
         cdef const double* received
+        cdef const double* cells
         cdef const double* x
         for t in range(self.draw.T):
             received, x = &self.rows.moments[t, 1, 0], &self.draw.x[t, i, 0]
             for a in range(p):
                 row = row_of(a, p)
                 linear += (received[1 + a] - self.draw.alpha[0] * received[row]) * x[a]
-                precision += (2 * dot(received + row + 1, x, a) + received[row + 1 + a] * x[a]) * x[a]
+                cells = received + row + 1
+                precision += (2 * dot(cells, x, a) + cells[a] * x[a]) * x[a]
         precision = max(precision, 1e-12)  # an actor that no one could name keeps its prior
         self.draw.s[i] = positive_normal(self.draw.rng, linear / precision, precision)
 

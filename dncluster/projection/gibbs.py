@@ -18,7 +18,7 @@ from .gibbs_tuning import Tuning
 from .priors import Priors
 
 _DYADS_BETWEEN_SIGNALS = 10_000_000
-_MIRRORED = 1 / 3
+_MIRRORED = 1 / 3  # of the actors, in each sweep
 
 
 def _dispersed(state: State, rng: np.random.Generator) -> State:

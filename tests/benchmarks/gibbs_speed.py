@@ -46,7 +46,8 @@ def report_sweep(what, seconds, unit):
 
 def small():
     copy, unit, fastest = warm_chain(100, 150), yardstick(100), simd.path
-    for simd.path in simd.SUPPORTED:
+    for path in simd.SUPPORTED:
+        simd.path = path
         report_sweep(f"n = 100, p = 3, {simd.path}", sweep_time(copy(), 2, 50), unit)
     simd.path = fastest
     for dim in (10, 16):
@@ -59,7 +60,9 @@ def small():
     seconds = time.process_time() - began
     for name in ("intercept", "log_posterior"):
         ess = ess_bulk(np.array([[state[name] for state in states]]))
-        print(f"bulk ESS of {name}, n = 100: {ess / seconds:.0f} a second, {ess / 2000:.2f} a sweep")
+        print(
+            f"bulk ESS of {name}, n = 100: {ess / seconds:.0f} a second, {ess / 2000:.2f} a sweep"
+        )
 
 
 def large():

@@ -14,7 +14,9 @@ WATCHED = ("intercept", "log_posterior")
 
 
 def accuracy(rows):
-    covered = (rows["intercept_lower"] < TRUE_INTERCEPT) & (rows["intercept_upper"] > TRUE_INTERCEPT)
+    covered = (rows["intercept_lower"] < TRUE_INTERCEPT) & (
+        rows["intercept_upper"] > TRUE_INTERCEPT
+    )
     medians = ["adjusted_rand", "vi", "auc", "one_step", "probability_rmse", "intercept"]
     summary = {
         **rows[medians].median(),

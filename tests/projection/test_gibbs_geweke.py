@@ -91,7 +91,7 @@ def statistics(draws, ties, seen):
     }
 
 
-def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS, spoil=None):
+def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS):
     rng = np.random.default_rng(0)
     present = np.ones((T, N), dtype=bool)
     present[1, 2] = False
@@ -107,8 +107,6 @@ def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS, spoil=None):
     independent_ties = whole & (rng.random(whole.shape) < expit(predictors(independent)))
     state = {name: value[0, ...] for name, value in independent.items()}
     chain = GibbsChain(dyads, codes, Start(state, asdict(priors), 0), np.random.SeedSequence(0), 1)
-    if spoil:
-        spoil(chain)
     states, ties = [], []
     for _ in range(WARMUP + sweeps):
         ties.append(new_ties(state, seen, directed, rng))
