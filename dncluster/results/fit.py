@@ -110,9 +110,7 @@ class Fit(Estimates):
     @cached_frame
     def trace(self) -> pd.DataFrame:
         """``chain, iteration``, and ``elbo``, or ``log_posterior`` and the other scalars."""
-        trace = self._posterior.trace
-        chain, iteration = np.indices(next(iter(trace.values())).shape, dtype=np.int64)
-        return frames.flattened({"chain": chain, "iteration": iteration, **trace})
+        return frames.flattened(("chain", "iteration"), self._posterior.trace)
 
     @cached_frame
     def diagnostics(self) -> pd.DataFrame:

@@ -62,15 +62,16 @@ def numbered(prefix: str, values: Array) -> dict[str, Array]:
     return {f"{prefix}{k + 1}": column for k, column in enumerate(values.T)}
 
 
-def flattened(columns: State) -> pd.DataFrame:
-    """Arrays of one shape, with a row for each cell."""
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+def flattened(keys: tuple[str, str], matrices: State) -> pd.DataFrame:
+    """Matrices of one shape as columns, after two ``keys`` that number their rows and columns."""
+    places = np.indices(next(iter(matrices.values())).shape, dtype=np.int64).reshape(2, -1)
+    columns = {name: values.ravel() for name, values in matrices.items()}
+    return pd.DataFrame({keys[0]: places[0], keys[1]: places[1], **columns})
 
 
 def by_block(**matrices: Array) -> pd.DataFrame:
     """(G, G) matrices as columns, with the keys ``from_community, to_community``."""
-    source, target = np.indices(next(iter(matrices.values())).shape, dtype=np.int64)
-    return flattened({"from_community": source, "to_community": target, **matrices})
+    return flattened(("from_community", "to_community"), matrices)
 
 
 def square(matrix: Array) -> pd.DataFrame:

@@ -146,8 +146,10 @@ def test_variational_dic(vb):
 def test_sampled_dic_does_not_depend_on_the_alignment(gibbs):
     posterior = gibbs._posterior
     mean = -2 * gibbs.trace["log_likelihood"].mean()
-    excess = mean - deviance(gibbs, posterior.mean)
-    assert gibbs.dic - mean == pytest.approx(excess, rel=0.25)
+    x, y = posterior.draws["positions"], gibbs.network.to_array()
+    eta = posterior.mean["intercept"] + (x @ x.swapaxes(3, 4)).mean(axis=(0, 1))
+    plugged = np.logaddexp(0, ((1 - 2 * y) * eta)[~np.isnan(y)]).sum()
+    assert gibbs.dic - mean == pytest.approx(mean - plugged, rel=0.06)
     positions = posterior.draws["positions"] * np.reshape([1, -1], (2, 1, 1, 1, 1))
     mirrored = dataclasses.replace(
         posterior,
