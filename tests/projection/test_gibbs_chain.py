@@ -152,7 +152,7 @@ def test_an_actor_put_in_a_distant_community_comes_back():
         n_actors=120,
         n_times=6,
         n_communities=3,
-        mean_degree=5,
+        mean_degree=2,
         within=0.95,
         transitions=1.0,
         seed=1,
@@ -163,5 +163,5 @@ def test_an_actor_put_in_a_distant_community_comes_back():
     wrong = {"labels": labels, "positions": radii[:, None] * sim._state["centres"][labels]}
     priors = Priors(propensity_scale=tau * radii.mean(), precision_scale=tau / 10, stickiness=100)
     chain = chain_for(sim._dyads, start_at(sim._state | wrong, priors))
-    chain.advance(60, 0)
-    assert np.mean(chain.state()["labels"][:, :10] == truth[:, :10]) > 0.9
+    chain.advance(30, 0)
+    assert np.mean(chain.state()["labels"][:, :10] == truth[:, :10]) > 0.95  # 0.75 if unmirrored
