@@ -4,7 +4,9 @@ python tests/benchmarks/scale.py [dncluster] [leiden] [plot]
 """
 
 import json
+import os
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -17,6 +19,8 @@ import dncluster as dn
 
 SIZES = (1000, 2000, 10_000, 30_000, 100_000)
 N_TIMES, SIZE, DEGREE, WITHIN, STAYING = 10, 10, 20, 0.8, 0.95
+LIMIT = int(os.environ.get("CPU_LIMIT", 10_000))
+"""Processor seconds after which a fit is stopped."""
 
 
 def block_model(n, rng):
@@ -53,6 +57,7 @@ def write(design, n):
 
 
 def run(design, n, method):
+    resource.setrlimit(resource.RLIMIT_CPU, (LIMIT, LIMIT))
     network = dn.read_edges(RESULTS / f"{design}_{n}.parquet", directed=False)
     began, cpu = time.perf_counter(), time.process_time()
     if method == "leiden":
@@ -71,7 +76,11 @@ def run(design, n, method):
 
 def apart(*arguments):
     command = [sys.executable, __file__, "child", json.dumps(arguments)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    child = subprocess.run(command, stdout=subprocess.PIPE)
+    if child.returncode in (-signal.SIGKILL, -signal.SIGXCPU):
+        return {"stopped_at_cpu_seconds": LIMIT}
+    child.check_returncode()
+    return json.loads(child.stdout)
 
 
 def measure(design, n, method):
