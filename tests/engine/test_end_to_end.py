@@ -128,7 +128,7 @@ def test_select_compares_both_geometries(planted, tmp_path):
     assert_found(found.best, groups)
     for (model, count, _), fit in list(found.fits.items())[::3]:
         alone = dn.fit(edges, count, seed=1, **WAYS["vb" if model == "projection" else model])
-        toy.assert_same(fit, alone)
+        np.testing.assert_equal(vars(fit._posterior), vars(alone._posterior))
         assert (fit.bic, fit.dic) == (alone.bic, alone.dic)
     found.best.save(tmp_path / "best")
     assert dn.load(tmp_path / "best").summary() == found.best.summary()
