@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport log
 
 from dncluster.projection.positive cimport Positive, positive
 
@@ -12,18 +13,17 @@ MAX_DIM = VB_MAX_DIM
 
 
 def positive_moments(const double[::1] location, const double[::1] scale):
-    """The mean, variance and entropy of normals cut to (0, ∞), as three rows."""
-    cdef double[:, ::1] out = np.empty((3, location.shape[0]))
+    """The mean, variance and entropy of normals cut to (0, ∞)."""
+    moments = np.empty((3, location.shape[0]))
+    cdef double[:, ::1] out = moments
     cdef Positive unit
     cdef Py_ssize_t i
     for i in range(location.shape[0]):
         unit = positive(location[i] / scale[i])
         out[0, i] = unit.mean * scale[i]
         out[1, i] = unit.variance * scale[i] * scale[i]
-        out[2, i] = unit.entropy
-    moments = np.asarray(out)
-    moments[2] += np.log(scale)
-    return moments
+        out[2, i] = unit.entropy + log(scale[i])
+    return moments[0], moments[1], moments[2]
 
 
 @cython.final
@@ -66,13 +66,15 @@ cdef class Rows:
                 for i in range(self.n):
                     place(self, t, i, &means[t, i, 0], &covariances[t, i, 0, 0])
 
-    def totals(self, Py_ssize_t t):
-        """(n, 5) sums over the dyads that end at each actor: the bound, ω, ω m, ω q and κ m."""
-        cdef double[:, ::1] out = np.zeros((self.n, 5))
-        cdef Py_ssize_t i
+    def totals(self, Py_ssize_t first, Py_ssize_t last):
+        """(actors, 5) sums over the dyads that end at each: the bound, ω, ω m, ω q and κ m."""
+        sums = np.zeros((last - first, 5))
+        cdef double[:, ::1] out = sums
+        cdef Py_ssize_t t, i
         cdef vb_row row
         with nogil:
-            for i in range(self.n):
-                row = row_of(self, t, i)
-                self.loops.totals(&row, &out[i, 0])
-        return np.asarray(out)
+            for t in range(self.T):
+                for i in range(first, last):
+                    row = row_of(self, t, i)
+                    self.loops.totals(&row, &out[i - first, 0])
+        return sums

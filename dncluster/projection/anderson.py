@@ -1,6 +1,7 @@
 """Anderson's extrapolation of a fixed-point iteration."""
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ..core.protocol import Array
 
@@ -25,18 +26,21 @@ class Anderson:
         self._last = before, residual
         if last is None:
             self._moves, self._changes = np.empty((2, self._memory, len(before)))
+            self._system = np.empty((self._memory, self._memory))
+            self._weighted = np.empty_like(self._moves)
             return None
-        self._moves[self._count % self._memory] = before - last[0]
-        self._changes[self._count % self._memory] = residual - last[1]
-        self._count += 1
-        moves, changes = self._moves[: self._count], self._changes[: self._count]
-        weighted = moves * metric
-        system = weighted @ changes.T
-        system.flat[:: len(system) + 1] *= 1 + 1e-8
-        try:
-            blend = np.linalg.solve(system, weighted @ residual)
-        except np.linalg.LinAlgError:
+        new, self._count = self._count % self._memory, self._count + 1
+        kept = min(self._count, self._memory)
+        moves, changes, weighted = self._moves[:kept], self._changes[:kept], self._weighted[:kept]
+        np.subtract(before, last[0], out=moves[new])
+        np.subtract(residual, last[1], out=changes[new])
+        np.multiply(moves[new], metric, out=weighted[new])
+        system = self._system[:kept, :kept]
+        system[new], system[:, new] = changes @ weighted[new], weighted @ changes[new]
+        system[new, new] *= 1 + 1e-8
+        *_, blend, singular = dgesv(system, -(weighted @ residual))
+        if singular:
             return None
-        step = -(blend @ moves + blend @ changes)
-        longest = np.abs(step).max()
+        step = blend @ moves + blend @ changes
+        longest = max(step.max(), -step.min())
         return step * min(1.0, _LONGEST / longest) if 0 < longest < np.inf else None

@@ -48,14 +48,14 @@ def _shifted(q: Factors, step: Array) -> Factors:
     first = means.size + directions.mode.size
     turn = step[means.size : first].reshape(directions.mode.shape)
     log_rate, r, s = step[first + 2 :].reshape(3, -1)
-    growth = exp(min(max(step[first + 1], -1), 1))
+    growth = exp(step[first + 1])
     return replace(
         q,
         priors=replace(q.priors, precision_scale=q.priors.precision_scale * growth),
         actors=replace(q.actors, means=means + step[: means.size].reshape(means.shape)),
         directions=Directions(directions.natural + turn * directions.concentration[:, None]),
         intercept=float(q.intercept + step[first]),
-        precision=Gamma(q.precision.shape, q.precision.rate * np.exp(log_rate.clip(-1, 1))),
+        precision=Gamma(q.precision.shape, q.precision.rate * np.exp(log_rate)),
         propensity=Positive(q.propensity.location + r, q.propensity.scale),
         scaling=q.scaling and Positive(q.scaling.location + s, q.scaling.scale),
     )

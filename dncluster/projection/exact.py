@@ -95,7 +95,12 @@ class Exact:
     def measure(self, q: Factors) -> tuple[float, Array]:
         """The dyads' part of the bound, and the sums for ``update_effects``."""
         self._load(q)
-        totals = np.add.reduce(team.spread(self.rows.totals, range(self.n_times), self.threads))
+
+        def run(block: slice) -> Array:
+            self.tick(0)
+            return self.rows.totals(block.start, block.stop)
+
+        totals = np.concatenate(team.spread(run, team.blocks(self.n_actors, 128), self.threads))
         return float(totals[:, 0].sum()), totals
 
     def update_effects(self, q: Factors, totals: Array) -> Factors:

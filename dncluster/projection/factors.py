@@ -87,7 +87,7 @@ class Factors:
 
     def update_chain(self) -> "Factors":
         counts = self.actors.counts
-        return replace(self, chain=Dirichlet(counts + self.priors.chain_counts(counts.shape[1])))
+        return replace(self, chain=Dirichlet(counts + self.priors.chain(counts.shape[1]).counts))
 
     def update_precision(self) -> "Factors":
         priors, (n_times, _, dim) = self.priors, self.actors.means.shape
@@ -144,11 +144,12 @@ class Factors:
         n_times, n, dim = actors.means.shape
         a, b, c = priors.precision_shape, priors.precision_scale, priors.propensity_scale
         bound = actors.entropy + 0.5 * actors.means.size
-        bound += (n_times * dim / 2 + a) * tau.sum_log + tau.entropy + r.entropy.sum()
+        log_tau, tau_entropy = tau.logs()
+        bound += (n_times * dim / 2 + a) * log_tau + tau_entropy + r.entropy.sum()
         bound -= tau.mean @ (0.5 * self.residuals() + r.mean / c + 1 / b)
         bound -= n * (log(c) + a * log(b) + lgamma(a))
         bound += np.vdot(actors.counts, self.chain.mean_log)
-        bound -= self.chain.divergence(Dirichlet(priors.chain_counts(actors.counts.shape[1])))
+        bound -= self.chain.divergence(priors.chain(actors.counts.shape[1]))
         bound -= self.directions.divergence
         bound -= normal_divergence(
             self.intercept, self.intercept_variance, priors.intercept_variance

@@ -1,5 +1,6 @@
-"""The families of the variational factors. Each is immutable and carries its moments."""
+"""The families of the variational factors. Each is immutable and keeps what it has computed."""
 
+from functools import cached_property
 from math import lgamma, log
 
 import numpy as np
@@ -30,9 +31,13 @@ class Gamma:
     def __init__(self, shape: float, rate: Array) -> None:
         self.shape, self.rate = shape, rate
         self.mean = shape / rate
-        psi, log_rate = special.digamma(shape), np.log(rate).sum()
-        self.sum_log = len(rate) * psi - log_rate
-        self.entropy = len(rate) * (shape + lgamma(shape) + (1 - shape) * psi) - log_rate
+
+    def logs(self) -> tuple[float, float]:
+        """Σ E log τ, and the sum of the entropies."""
+        shape, count = self.shape, len(self.rate)
+        psi, log_rate = float(special.digamma(shape)), float(np.log(self.rate).sum())
+        entropy = count * (shape + lgamma(shape) + (1 - shape) * psi) - log_rate
+        return count * psi - log_rate, entropy
 
 
 class Dirichlet:
@@ -42,11 +47,10 @@ class Dirichlet:
         self.counts = counts
         self.totals = counts.sum(axis=1, keepdims=True)
         self.mean_log = special.digamma(counts) - special.digamma(self.totals)
+        self.log_norm = special.gammaln(counts).sum() - special.gammaln(self.totals).sum()
 
     def divergence(self, prior: "Dirichlet") -> float:
-        log_ratio = (special.gammaln(prior.counts) - special.gammaln(self.counts)).sum()
-        log_ratio += (special.gammaln(self.totals) - special.gammaln(prior.totals)).sum()
-        return log_ratio + np.vdot(self.counts - prior.counts, self.mean_log)
+        return prior.log_norm - self.log_norm + np.vdot(self.counts - prior.counts, self.mean_log)
 
 
 class Directions:
@@ -54,20 +58,33 @@ class Directions:
 
     def __init__(self, natural: Array) -> None:
         self.natural = natural
-        half = natural.shape[1] / 2
-        length = np.sqrt((natural * natural).sum(axis=1))
-        self.concentration = k = np.maximum(length, 1e-8)
-        near = np.minimum(k, 1e8)  # ive gives up beyond 1e9; its first term is exact there
-        bessel = special.ive(half - 1, near)
-        self.resultant = special.ive(half, near) / bessel
-        self.mode = natural / np.maximum(length, 1e-300)[:, None]
-        self.mode[length == 0, 0] = 1
-        self.mean = self.mode * self.resultant[:, None]
-        log_mean_density = lgamma(half) + np.log(bessel) - (half - 1) * np.log(near / 2)
-        self.divergence = float(
-            (near * (self.resultant - 1) - log_mean_density + (half - 0.5) * np.log(k / near)).sum()
-        )
+        self._half = natural.shape[1] / 2
+        if not natural.any(axis=1).all():
+            natural = natural + 1e-8 * ~natural.any(axis=1, keepdims=True)
+        self.concentration = np.sqrt((natural * natural).sum(axis=1))
+        self.mode = natural / self.concentration[:, None]
+
+    @cached_property
+    def _bessels(self) -> tuple[Array, Array, Array]:
+        """A concentration k that ``ive`` can take, and the scaled I_{p/2−1}(k) and I_{p/2}(k)."""
+        k = np.minimum(np.maximum(self.concentration, 1e-8), 1e8)
+        return k, special.ive(self._half - 1, k), special.ive(self._half, k)
+
+    @cached_property
+    def resultant(self) -> Array:
+        return self._bessels[2] / self._bessels[1]
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.mode * self.resultant[:, None]
+
+    @property
+    def divergence(self) -> float:
         """From the uniform distribution, summed over rows."""
+        (k, bessel, _), half = self._bessels, self._half
+        terms = k * (self.resultant - 1) - np.log(bessel) + (half - 1) * np.log(k / 2)
+        beyond = np.log(np.maximum(self.concentration / k, 1))
+        return float(terms.sum() + (half - 0.5) * beyond.sum()) - len(k) * lgamma(half)
 
 
 def normal_divergence(mean: float, variance: float, prior_variance: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from math import isfinite
 from numbers import Real
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.protocol import Array
+from .families import Dirichlet
 
 
 @dataclass(frozen=True)
@@ -23,12 +25,21 @@ class Priors:
     initial_concentration: float = 1.0
     transition_concentration: float = 0.5
 
+    def chain(self, n_communities: int) -> Dirichlet:
+        """The prior of the initial probabilities, then of each row of transitions."""
+        concentrations = self.initial_concentration, self.transition_concentration
+        return _chain(n_communities, *concentrations, self.stickiness)
+
     def chain_counts(self, n_communities: int) -> Array:
-        """The Dirichlet prior of the initial probabilities, then of each row of transitions."""
-        counts = np.full((n_communities + 1, n_communities), self.transition_concentration)
-        counts[0] = self.initial_concentration
-        counts[1:] += self.stickiness * np.eye(n_communities)
-        return counts
+        return self.chain(n_communities).counts.copy()
+
+
+@lru_cache(maxsize=16)
+def _chain(n_communities: int, initial: float, transition: float, stickiness: float) -> Dirichlet:
+    counts = np.full((n_communities + 1, n_communities), transition)
+    counts[0] = initial
+    counts[1:] += stickiness * np.eye(n_communities)
+    return Dirichlet(counts)
 
 
 def checked(priors: Mapping[str, float] | None) -> dict[str, float] | None:
