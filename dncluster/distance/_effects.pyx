@@ -4,13 +4,15 @@ With reach, the paper's predictor is written with distances in units of its slop
 
     β_in (1 − d/s_j) + β_out (1 − d/s_i) = A − d̃ (ρ/r_j + (1 − ρ)/r_i),
 
-where A = β_in + β_out > 0, ρ = β_in/A, r = n s and d̃ = n A d. A can then change without
-stretching the whole space.
+where A = β_in + β_out > 0, ρ = β_in/A, s = r / Σr and d̃ = d A Σr. Neither A nor one actor's r
+then stretches the whole space when it changes.
 
     θ[LEVEL]    log A, or the intercept. Ranks do not depend on theirs, but the exposures do.
     θ[SHARE]    ρ
     θ[NOISE]    log σ
-    θ[REACH:]   ℓ, where r = exp(ℓ) / mean exp(ℓ) and exp(ℓ_i) ~ Gamma(κ, rate κ)
+    θ[SLOPE]    u, where the likelihood sees distances times exp(u). The priors allow for it, so
+                it changes nothing public. It lets a move stretch the whole space in one step.
+    θ[REACH:]   log r, where r_i ~ Gamma(κ, rate κ), so that s ~ Dirichlet(κ)
 """
 
 import numpy as np
@@ -20,6 +22,9 @@ from libc.math cimport exp, log
 from dncluster.distance._pair cimport OFFSET, PAIR_CONTINUOUS, PAIR_RANK, RECEIVE, SEND, Pairs
 
 
+cdef double SLOPE_PRECISION = 50
+
+
 cdef class Effects:
     def __init__(self, Pairs pairs, bint reach, priors):
         """`priors` are in the sampler's units."""
@@ -27,57 +32,63 @@ cdef class Effects:
         self.scaled = reach and pairs.family != PAIR_RANK
         self.variance, self.concentration = priors.coefficient_variance, priors.reach_concentration
         self.noise_shape, self.noise_scale = priors.noise_shape, priors.noise_scale
-        self.relative = np.ones(pairs.n)
-
-    cdef double log_stretch(self, const double* theta) noexcept nogil:
-        """The log of the factor by which positions exceed those on which the priors are set."""
-        return theta[LEVEL] if self.scaled else 0
+        self.reaches = np.ones(pairs.n)
 
     cdef double apply(self, const double* theta) noexcept nogil:
-        """Set the offsets and slopes, and return the log prior of θ."""
+        """Set the offsets, the slopes and the stretch, and return the log prior of θ.
+
+        The stretch is the factor by which positions exceed those on which the priors are set.
+        """
         cdef Py_ssize_t i, n = self.pairs.n
-        cdef double level = theta[LEVEL], share = theta[SHARE], total = 0, prior = 0
-        if self.reach:
-            for i in range(n):
-                self.relative[i] = exp(theta[REACH + i])
-                total += self.relative[i]
-                prior += self.concentration * (theta[REACH + i] - self.relative[i] + 1)
-            for i in range(n):
-                self.relative[i] *= n / total
+        cdef double level = theta[LEVEL], share = theta[SHARE], slope = exp(theta[SLOPE])
+        cdef double prior = -0.5 * SLOPE_PRECISION * theta[SLOPE] * theta[SLOPE]
+        self.total, self.log_stretch = 0, -theta[SLOPE]
+        for i in range(n if self.reach else 0):
+            self.reaches[i] = exp(theta[REACH + i])
+            self.total += self.reaches[i]
+            prior += self.concentration * (theta[REACH + i] - self.reaches[i] + 1)
         if self.pairs.family == PAIR_CONTINUOUS:
             self.pairs.log_noise = theta[NOISE]
             prior -= 2 * self.noise_shape * theta[NOISE] + self.noise_scale * exp(-2 * theta[NOISE])
-        if not self.scaled:
+        if self.scaled:
+            self.log_stretch += level + log(self.total / n)
+            level = exp(level)
+            prior += (1 + self.pairs.directed) * theta[LEVEL]
+            prior -= level * level * squares(share, self.pairs.directed) / (2 * self.variance)
             for i in range(n):
-                self.pairs.effects[OFFSET, i] = <float>(level + log(self.relative[i]))
-                self.pairs.effects[RECEIVE, i] = 1
-            return prior - level * level / (2 * self.variance)
-        level = exp(level)
-        for i in range(n):
-            self.pairs.effects[OFFSET, i] = <float>level
-            self.pairs.effects[RECEIVE, i] = <float>(share / self.relative[i])
-            self.pairs.effects[SEND, i] = <float>((1 - share) / self.relative[i])
-        prior += (1 + self.pairs.directed) * theta[LEVEL]
-        return prior - level * level * squares(share, self.pairs.directed) / (2 * self.variance)
+                self.pairs.effects[OFFSET, i] = level
+                self.pairs.effects[RECEIVE, i] = slope * share / self.reaches[i]
+                self.pairs.effects[SEND, i] = slope * (1 - share) / self.reaches[i]
+        else:
+            prior -= level * level / (2 * self.variance)
+            for i in range(n):
+                self.pairs.effects[OFFSET, i] = level + (theta[REACH + i] if self.reach else 0)
+                self.pairs.effects[RECEIVE, i] = slope
+        self.pairs.seat_effects()
+        return prior
 
-    cdef void gradient(self, const double* theta, double* out) noexcept nogil:
-        """The gradient of the log likelihood and the log prior, after a pass."""
-        cdef Py_ssize_t i, n = self.pairs.n
-        cdef double level = theta[LEVEL], share = theta[SHARE], total = 0, receive, send
+    cdef void gradient(self, const double* theta, double to_stretch, double* out) noexcept nogil:
+        """The gradient of the log likelihood and the log prior, after a pass, given that of the
+        other priors in the log of the stretch."""
+        cdef Py_ssize_t i
+        cdef double level = theta[LEVEL], share = theta[SHARE], slope = exp(theta[SLOPE])
+        cdef double receive, send
         cdef bint directed = self.pairs.directed
         out[LEVEL] = out[SHARE] = out[NOISE] = 0
-        for i in range(n):
+        out[SLOPE] = -SLOPE_PRECISION * theta[SLOPE] - to_stretch
+        for i in range(self.pairs.n):
+            out[SLOPE] += self.pairs.effect_sums[RECEIVE, i] * self.pairs.effects[RECEIVE, i]
+            out[SLOPE] += self.pairs.effect_sums[SEND, i] * self.pairs.effects[SEND, i]
             out[LEVEL] += self.pairs.effect_sums[OFFSET, i]
-            out[REACH + i] = self.pairs.effect_sums[OFFSET, i] if self.reach else 0
+            out[REACH + i] = self.concentration * (1 - self.reaches[i])
             if self.scaled:
-                receive = self.pairs.effect_sums[RECEIVE, i] / self.relative[i]
-                send = self.pairs.effect_sums[SEND, i] / self.relative[i]
+                receive = slope * self.pairs.effect_sums[RECEIVE, i] / self.reaches[i]
+                send = slope * self.pairs.effect_sums[SEND, i] / self.reaches[i]
                 out[SHARE] += receive - send
-                out[REACH + i] = -share * receive - (1 - share) * send
-            total += out[REACH + i]
-        for i in range(n if self.reach else 0):
-            out[REACH + i] += self.concentration * (1 - exp(theta[REACH + i]))
-            out[REACH + i] -= total * self.relative[i] / n
+                out[REACH + i] -= share * receive + (1 - share) * send
+                out[REACH + i] += to_stretch * self.reaches[i] / self.total
+            elif self.reach:
+                out[REACH + i] += self.pairs.effect_sums[OFFSET, i]
         if self.pairs.family == PAIR_CONTINUOUS:
             out[NOISE] = self.pairs.noise_sum - 2 * self.noise_shape
             out[NOISE] += 2 * self.noise_scale * exp(-2 * theta[NOISE])
@@ -86,30 +97,30 @@ cdef class Effects:
             return
         level = exp(level)
         out[LEVEL] = level * (out[LEVEL] - level * squares(share, directed) / self.variance)
-        out[LEVEL] += 1 + directed
+        out[LEVEL] += 1 + directed + to_stretch
         out[SHARE] = out[SHARE] - level * level * (2 * share - 1) / self.variance if directed else 0
 
     cdef void information(self, const double* theta, double* out) noexcept nogil:
         """Roughly the curvature in each entry of θ, after a pass for information; 0 if unused."""
         cdef Py_ssize_t i
-        cdef double level = exp(theta[LEVEL]), share = theta[SHARE], receive, send, slope
-        out[LEVEL] = 1 / self.variance
-        out[SHARE] = 2 * level * level / self.variance if self.scaled and self.pairs.directed else 0
+        cdef double level = exp(theta[LEVEL]), receive, send, own
+        cdef bint shared = self.scaled and self.pairs.directed
+        out[LEVEL], out[SLOPE] = 1 / self.variance, SLOPE_PRECISION
+        out[SHARE] = 2 * level * level / self.variance if shared else 0
         out[NOISE] = 0
         if self.pairs.family == PAIR_CONTINUOUS:
             out[NOISE] = 2 * self.pairs.n_ties + 4 * self.noise_shape
         for i in range(self.pairs.n):
+            receive, send = self.pairs.effect_sums[RECEIVE, i], self.pairs.effect_sums[SEND, i]
+            own = receive * self.pairs.effects[RECEIVE, i] ** 2
+            own += send * self.pairs.effects[SEND, i] ** 2
             out[LEVEL] += self.pairs.effect_sums[OFFSET, i]
-            out[REACH + i] = self.concentration + self.pairs.effect_sums[OFFSET, i] * self.reach
-            if not self.reach:
-                out[REACH + i] = 0
-            elif self.scaled:
-                receive, send = self.pairs.effect_sums[RECEIVE, i], self.pairs.effect_sums[SEND, i]
-                slope = 1 / self.relative[i]
-                if self.pairs.directed:
-                    out[SHARE] += (receive + send) * (slope - 1) * (slope - 1)
-                receive, send = receive * share * share, send * (1 - share) * (1 - share)
-                out[REACH + i] = self.concentration + (receive + send) * slope * slope
+            out[SLOPE] += (1 + self.scaled) * own
+            if shared:
+                out[SHARE] += (receive + send) * (1 / self.reaches[i] - 1) ** 2
+            if not self.scaled:
+                own = self.pairs.effect_sums[OFFSET, i]
+            out[REACH + i] = own + self.concentration * self.reaches[i] if self.reach else 0
         if self.scaled:
             out[LEVEL] = out[LEVEL] * level * level + 4
 
@@ -120,7 +131,7 @@ cdef class Effects:
     def slope(self, const double[::1] theta):
         """The gradient in θ, after `Pairs.evaluate`."""
         cdef double[::1] out = np.empty(self.size)
-        self.gradient(&theta[0], &out[0])
+        self.gradient(&theta[0], 0, &out[0])
         return np.asarray(out)
 
     def curvature(self, const double[::1] theta):

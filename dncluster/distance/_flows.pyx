@@ -7,20 +7,25 @@ communities, whose parameters the positions would otherwise pin.
 Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a factor
 for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on what the
 move holds fixed and on what warm-up has frozen.
+
+The innovations' standard normal prior is followed by a rotation, with no error in the energy, and
+only the rest of the density by kicks. Where communities are tight, that allows long steps.
 """
 
 import numpy as np
 
-from libc.math cimport NAN, ceil, exp, fmax, fmin, isnan, log, pow, sqrt
+from libc.math cimport NAN, ceil, exp, fabs, fmax, fmin, fmod, isnan, log, pow, sqrt
 from libc.string cimport memcpy
 from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport random_standard_normal_fill
+from numpy.random.c_distributions cimport random_standard_normal
 
 from dncluster.core.linalg cimport dot
-from dncluster.distance._effects cimport LEVEL, REACH, Effects
+from dncluster.distance._effects cimport REACH, Effects
 from dncluster.distance._mixture cimport Mixture
 from dncluster.distance._pair cimport PAIR_GRADIENT, PAIR_VALUE, Pairs
-from dncluster.distance.paths cimport factor_path, solve_backward, solve_forward
+from dncluster.distance.paths cimport (
+    Paths, factor_path, roll_back, solve_backward, solve_forward, unroll,
+)
 
 
 cdef enum:
@@ -36,28 +41,33 @@ cdef enum:
     MOVES
     ACCEPTED
     LEAPS
+    BAR
+    TUNING_SIZE
 
-TUNING_SIZE = LEAPS + 1
-
-cdef double TARGET_ACCEPTANCE = 0.8
-cdef double LENGTH = 8
+cdef double TARGET_ACCEPTANCE = 0.83
+cdef double LENGTH = 3.2
+cdef double MOST_LEAPS = 32
+cdef double CREEP = 0.1
 
 
 cdef class Flow:
     """The leapfrog and its tuning. The coordinates `q` are θ, the sites, and then any others."""
 
-    def __init__(self, Mixture mixture, Effects effects, point, tuning, sizes, most_steps):
+    def __init__(self, Mixture mixture, Effects effects, point, name, sizes):
         self.mixture, self.effects, self.pairs = mixture, effects, effects.pairs
-        self.theta, self.tuning, self.most_steps = point["theta"], tuning, most_steps
+        self.theta, self.log_likelihood = point["theta"], point["log_likelihood"]
         self.site_information = point["site_information"]
         self.effect_information = point["effect_information"]
         sizes = [1] * REACH + [mixture.n, mixture.n * mixture.T * mixture.p, *sizes]
         self.blocks = np.repeat(np.arange(len(sizes), dtype=np.uint8), sizes)
         self.size, self.first_site = sum(sizes), effects.size
         self.first_centre = sum(sizes[:CENTRES])
+        self.last_turned, self.persistence = self.first_site, 0.3
         self.first_root = sum(sizes[:ROOTS])
         self.q, self.origin, self.momentum, self.gradient = np.zeros((4, self.size))
-        self.scales, self.from_data, self.from_prior = np.zeros((3, self.size))
+        self.scales, self.damping, self.from_data, self.from_prior = np.zeros((4, self.size))
+        self.tuning = point.setdefault(f"{name}_tuning", np.zeros(TUNING_SIZE))
+        self.kept = point.setdefault(f"{name}_momentum", np.zeros(self.size))
         self.block_sums = np.zeros((3, BLOCKS))
 
     cdef void read(self) noexcept nogil:
@@ -77,26 +87,28 @@ cdef class Flow:
         cdef double value = self.effects.apply(theta)
         self.place()
         self.pairs.place(&self.mixture.positions[0, 0, 0])
-        value += self.pairs.visit(mode, &self.gradient[self.first_site])
-        value += self.mixture.log_hyperprior(self.effects.log_stretch(theta))
-        self.effects.gradient(theta, &self.gradient[0])
-        if self.effects.scaled:
-            self.gradient[LEVEL] += self.mixture.stretch_slope
+        self.latest = self.pairs.visit(mode, &self.gradient[self.first_site])
+        value += self.latest
+        value += self.mixture.log_hyperprior(self.effects.log_stretch)
+        self.effects.gradient(theta, self.mixture.stretch_slope, &self.gradient[0])
         return value + self.pull()
 
-    cdef void weigh(self, bint adapt) noexcept nogil:
-        """Set each coordinate's step for a step size of 1; 0 holds a coordinate fixed.
+    cdef void weigh(self, double step, bint adapt) noexcept nogil:
+        """Set each coordinate's step; 0 holds a coordinate fixed.
 
         The leapfrog's error grows with the fourth power of the steps, summed over coordinates,
         so a small block can take longer ones than a large block.
         """
         cdef Py_ssize_t k, block
-        cdef double mass, rate = 1 / fmin(self.tuning[ADAPTED] + 5, 40)
+        cdef double mass, roughness = 0, rate = 1 / fmin(self.tuning[ADAPTED] + 5, 40)
         cdef double* factors = &self.block_sums[0, 0]
         cdef double* sizes = &self.block_sums[1, 0]
         cdef double* squares = &self.block_sums[2, 0]
         for block in range(BLOCKS):
             factors[block], sizes[block], squares[block] = exp(self.tuning[block]), 0, 0
+        for k in range(self.first_site, self.first_centre):
+            mass = factors[SITES] * self.from_data[k]
+            roughness += (mass / (mass + self.from_prior[k])) ** 2
         for k in range(self.size):
             block = self.blocks[k]
             mass = factors[block] * self.from_data[k] + self.from_prior[k]
@@ -107,49 +119,85 @@ cdef class Flow:
             if adapt and sizes[block]:
                 mass = 1 + rate * (fmin(squares[block] / sizes[block], 8) - 1)
                 self.tuning[block] = fmax(fmin(self.tuning[block] + log(mass), 8), -5)
-            factors[block] = fmin(0.6, 1.2 * pow(fmax(sizes[block], 1), -0.25))
+            factors[block] = fmin(0.9, 1.6 * pow(fmax(sizes[block], 1), -0.25))
+        factors[SITES] = fmin(0.6, 1.2 * pow(fmax(roughness, 1), -0.25))
         for k in range(self.size):
-            self.scales[k] *= factors[self.blocks[k]]
+            self.scales[k] *= step * factors[self.blocks[k]]
+        for k in range(self.first_site, self.last_turned):
+            self.damping[k] = 1 / (1 + 0.25 * self.scales[k] * self.scales[k])
 
-    cdef void drift(self, double step) noexcept nogil:
+    cdef void kick(self, double share) noexcept nogil:
         cdef Py_ssize_t k
+        cdef double* momentum = &self.momentum[0]
+        cdef const double* scales = &self.scales[0]
+        cdef const double* gradient = &self.gradient[0]
+        cdef const double* q = &self.q[0]
         for k in range(self.size):
-            self.q[k] += step * self.scales[k] * self.momentum[k]
+            momentum[k] += share * scales[k] * gradient[k]
+        for k in range(self.first_site, self.last_turned):
+            momentum[k] += share * scales[k] * q[k]
 
-    cdef void move(self, bitgen_t* rng, bint adapt) noexcept nogil:
+    cdef void drift(self) noexcept nogil:
+        """The innovations turn by the implicit midpoint rule, which keeps q² + momentum²."""
+        cdef Py_ssize_t k
+        cdef double middle
+        cdef double* q = &self.q[0]
+        cdef double* momentum = &self.momentum[0]
+        cdef const double* scales = &self.scales[0]
+        cdef const double* damping = &self.damping[0]
+        for k in range(self.first_site):
+            q[k] += scales[k] * momentum[k]
+        for k in range(self.first_site, self.last_turned):
+            middle = (q[k] + 0.5 * scales[k] * momentum[k]) * damping[k]
+            momentum[k] -= scales[k] * middle
+            q[k] = 2 * middle - q[k]
+        for k in range(self.last_turned, self.size):
+            q[k] += scales[k] * momentum[k]
+
+    cdef void move(self, bitgen_t* rng, Py_ssize_t least, bint adapt) noexcept nogil:
+        """One trajectory of `least` leaps or more. Part of the last one's momentum is kept."""
         cdef Py_ssize_t k, leap, size = self.size
         cdef double* momentum = &self.momentum[0]
-        cdef double kick, value, chance, step = exp(self.tuning[LOG_STEP])
-        cdef Py_ssize_t leaps = <Py_ssize_t>fmax(fmin(ceil(LENGTH / step), self.most_steps), 4)
+        cdef double keep = self.persistence
+        cdef double change, value, chance, step = exp(self.tuning[LOG_STEP])
+        cdef Py_ssize_t leaps = <Py_ssize_t>fmin(fmax(ceil(LENGTH / step), least), MOST_LEAPS)
         step *= 0.7 + 0.6 * rng.next_double(rng.state)
         for k in range(self.first_site):
             self.q[k], self.from_data[k] = self.theta[k], self.effect_information[k]
         self.read()
         memcpy(&self.origin[0], &self.q[0], size * sizeof(double))
-        random_standard_normal_fill(rng, size, momentum)
+        for k in range(size):
+            momentum[k] = keep * self.kept[k] + sqrt(1 - keep * keep) * random_standard_normal(rng)
+            self.kept[k] = -momentum[k]
         value = self.evaluate(PAIR_VALUE)
         cdef double energy = 0.5 * dot(momentum, momentum, size) - value
-        self.weigh(adapt)
+        self.log_likelihood[0] = self.latest
+        self.weigh(step, adapt)
         for leap in range(leaps + 1):
             if leap:
-                self.drift(step)
+                self.drift()
                 value = self.evaluate(PAIR_VALUE if leap == leaps else PAIR_GRADIENT)
-            kick = step if 0 < leap < leaps else 0.5 * step
-            for k in range(size):
-                momentum[k] += kick * self.scales[k] * self.gradient[k]
+            self.kick(1 if 0 < leap < leaps else 0.5)
         chance = exp(energy + value - 0.5 * dot(momentum, momentum, size))
-        chance = 0 if isnan(chance) else fmin(chance, 1)
-        if rng.next_double(rng.state) < chance:
+        chance = 0 if isnan(chance) else chance
+        # The test's uniform creeps round (-1, 1), so that rejections, which turn the momentum
+        # back, come in runs.
+        self.tuning[BAR] = fmod(self.tuning[BAR] + 1 + CREEP * rng.next_double(rng.state), 2) - 1
+        if fabs(self.tuning[BAR]) < chance:
+            self.tuning[BAR] /= chance
+            self.log_likelihood[0] = self.latest
+            memcpy(&self.kept[0], momentum, size * sizeof(double))
             memcpy(&self.theta[0], &self.q[0], self.first_site * sizeof(double))
         else:
             memcpy(&self.q[0], &self.origin[0], size * sizeof(double))
             self.effects.apply(&self.theta[0])
             self.place()
             self.pairs.place(&self.mixture.positions[0, 0, 0])
+        chance = fmin(chance, 1)
         if adapt:
             self.tuning[ADAPTED] += 1
-            kick = 1.5 * (chance - TARGET_ACCEPTANCE) * pow(self.tuning[ADAPTED] + 2, -0.6)
-            self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + kick, 1)
+            change = 1.5 * (chance - TARGET_ACCEPTANCE) * pow(self.tuning[ADAPTED] + 2, -0.6)
+            self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + change, 1)
         else:
             self.tuning[MOVES] += 1
             self.tuning[ACCEPTED] += chance
@@ -159,8 +207,8 @@ cdef class Flow:
 cdef class Centred(Flow):
     """The sites' coordinates are R'x, with the factor R of each actor's path (`paths.pxd`)."""
 
-    def __init__(self, Mixture mixture, Effects effects, point, most_steps):
-        super().__init__(mixture, effects, point, point["centred"], [], most_steps)
+    def __init__(self, Mixture mixture, Effects effects, point):
+        super().__init__(mixture, effects, point, "centred", [])
         self.factors, self.tightness = np.empty((mixture.n, 2 * mixture.T)), np.empty(mixture.T)
         self.from_data[self.first_site:] = 1
 
@@ -198,22 +246,23 @@ cdef class Centred(Flow):
 
 
 cdef class NonCentred(Flow):
-    """After θ and ε come μ, each root L and λ. A root's coordinates are log L_aa and L_ab / L_aa.
+    """After θ and ε come μ, each root L and λ. A root's coordinates are log L_aa and L_ab / L_bb.
 
     λ is reflected at 0 and 1.
     """
 
-    def __init__(self, Mixture mixture, Effects effects, point, most_steps):
+    def __init__(self, Mixture mixture, Effects effects, point):
         G, p = mixture.G, mixture.p
         sizes = [G * p, G * p * p, 1]
-        super().__init__(mixture, effects, point, point["non_centred"], sizes, most_steps)
+        super().__init__(mixture, effects, point, "non_centred", sizes)
         self.spreads, self.typical = point["spreads"], point["typical"]
         self.root_gradient, self.loads = np.zeros((G, p, p)), np.zeros(G)
         self.from_prior[self.first_site:self.first_centre] = 1
+        self.last_turned, self.persistence = self.first_centre, 0.65
 
     cdef void read(self) noexcept nogil:
         cdef Py_ssize_t i, t, g, a, b, at, T = self.mixture.T, p = self.mixture.p
-        cdef double load, keep = 1 - self.typical[0]
+        cdef double load, keep = 1 - self.typical[TYPICAL_BLENDING]
         cdef double* residual = &self.mixture.vectors[0, 0]
         self.loads[:] = 0
         for i in range(self.mixture.n):
@@ -226,27 +275,29 @@ cdef class NonCentred(Flow):
                 self.mixture.residual(&self.mixture.positions[i, 0, 0], t, g, residual)
                 for a in range(p):
                     self.q[at + a] = dot(&self.mixture.whiteners[g, a, 0], residual, a + 1)
-                    self.from_data[at + a] = load * self.spreads[0, g, a]
+                    self.from_data[at + a] = load * self.spreads[COLUMN, g, a]
         for g in range(self.mixture.G):
             for a in range(p):
                 at = self.first_centre + g * p + a
                 self.q[at] = self.mixture.centres[g, a]
-                self.from_data[at], self.from_prior[at] = self.loads[g], self.typical[1]
+                self.from_data[at], self.from_prior[at] = self.loads[g], self.typical[CENTRE_PRECISION]
                 for b in range(a + 1):
                     at = self.first_root + (g * p + a) * p + b
-                    self.q[at] = self.mixture.roots[g, a, b] / self.mixture.roots[g, a, a]
-                    self.from_data[at] = self.loads[g] * self.spreads[1 + (a == b), g, a]
-                    self.from_prior[at] = (p + 1) * (1 + (a == b))
+                    self.q[at] = self.mixture.roots[g, a, b] / self.mixture.roots[g, b, b]
+                    self.from_data[at] = self.loads[g] * self.spreads[DIAGONAL, g, b]
+                    self.from_prior[at] = self.spreads[PRECISION, g, a] * self.spreads[HOLD, g, b]
                 self.q[at] = log(self.mixture.roots[g, a, a])
+                self.from_data[at] = self.loads[g] * self.spreads[COLUMN, g, a]
+                self.from_prior[at] = 2 * (p + 1 + a)
         at = self.size - 1
         self.q[at] = self.mixture.blending[0]
         if T > 1:
-            self.from_data[at] = self.typical[2]
+            self.from_data[at] = self.typical[BLENDING_INFORMATION]
             self.from_prior[at] = 12 + self.mixture.blending_precision
 
-    cdef void drift(self, double step) noexcept nogil:
+    cdef void drift(self) noexcept nogil:
         cdef Py_ssize_t last = self.size - 1
-        Flow.drift(self, step)
+        Flow.drift(self)
         if not -1 < self.q[last] < 2:
             self.q[last] = self.momentum[last] = NAN
         elif not 0 <= self.q[last] <= 1:
@@ -254,39 +305,38 @@ cdef class NonCentred(Flow):
             self.momentum[last] = -self.momentum[last]
 
     cdef void place(self) noexcept nogil:
-        cdef Py_ssize_t i, t, g, a, b, G = self.mixture.G, T = self.mixture.T, p = self.mixture.p
-        cdef double mean, blending = self.q[self.size - 1]
+        cdef Py_ssize_t i, g, a, b, G = self.mixture.G, p = self.mixture.p
         cdef const double* q = &self.q[self.first_root]
         cdef const double* centres = &self.q[self.first_centre]
         cdef double* roots = &self.mixture.roots[0, 0, 0]
-        cdef double* x = &self.mixture.positions[0, 0, 0]
-        self.mixture.blending[0] = blending
+        self.mixture.blending[0] = self.q[self.size - 1]
         memcpy(&self.mixture.centres[0, 0], centres, G * p * sizeof(double))
         for g in range(G):
             for a in range(p):
                 i = (g * p + a) * p
                 roots[i + a] = exp(q[i + a])
                 for b in range(a):
-                    roots[i + b] = roots[i + a] * q[i + b]
+                    roots[i + b] = roots[(g * p + b) * p + b] * q[i + b]
         self.mixture.settle()
-        q = &self.q[self.first_site]
-        for i in range(self.mixture.n):
-            for t in range(T):
-                g = self.mixture.labels[i, t]
-                for a in range(p):
-                    mean = centres[g * p + a]
-                    if t:
-                        mean = blending * mean + (1 - blending) * x[a - p]
-                    x[a] = mean + dot(roots + (g * p + a) * p, q, a + 1)
-                x += p
-                q += p
+        cdef Paths paths = self.paths()
+        if p == 2:
+            unroll(&paths, 2)
+        else:
+            unroll(&paths, p)
+
+    cdef Paths paths(self) noexcept nogil:
+        return Paths(
+            n=self.mixture.n, T=self.mixture.T, blending=self.mixture.blending[0],
+            labels=&self.mixture.labels[0, 0], centres=&self.mixture.centres[0, 0],
+            roots=&self.mixture.roots[0, 0, 0], noise=&self.q[self.first_site],
+            x=&self.mixture.positions[0, 0, 0],
+        )
 
     cdef double pull(self) noexcept nogil:
-        cdef Py_ssize_t i, t, g, a, b, at, G = self.mixture.G, T = self.mixture.T
+        cdef Py_ssize_t k, g, a, b, at, first, G = self.mixture.G
         cdef Py_ssize_t p = self.mixture.p, n_sites = self.first_centre - self.first_site
         cdef double force, blending = self.mixture.blending[0], value = 0
         cdef double to_blending = self.mixture.blending_mean - blending
-        cdef const double* x = &self.mixture.positions[0, 0, 0]
         cdef const double* centres = &self.mixture.centres[0, 0]
         cdef const double* roots = &self.mixture.roots[0, 0, 0]
         cdef const double* noise = &self.q[self.first_site]
@@ -300,32 +350,27 @@ cdef class NonCentred(Flow):
                 # The prior's gradient in L is inv(Σ) diag(E[γ]) inv(L)'.
                 for b in range(a + 1):
                     force = 0
-                    for t in range(b + 1):
+                    for k in range(b + 1):
                         force += (
-                            self.mixture.precisions[g, a, t] * self.mixture.shape_weights[t]
-                            * self.mixture.whiteners[g, b, t]
+                            self.mixture.precisions[g, a, k] * self.mixture.shape_weights[k]
+                            * self.mixture.whiteners[g, b, k]
                         )
                     to_roots[(g * p + a) * p + b] = force
-        for i in range(self.mixture.n):
-            for t in range(T - 1, -1, -1):
-                g, at = self.mixture.labels[i, t], (i * T + t) * p
-                for a in range(p):
-                    force = gradient[at + a]
-                    gradient[at + a] = -noise[at + a]
-                    to_centres[g * p + a] += blending * force if t else force
-                    if t:
-                        gradient[at + a - p] += (1 - blending) * force
-                        to_blending += force * (centres[g * p + a] - x[at + a - p])
-                    for b in range(a + 1):
-                        gradient[at + b] += force * roots[(g * p + a) * p + b]
-                        to_roots[(g * p + a) * p + b] += force * noise[at + b]
+        cdef Paths paths = self.paths()
+        if p == 2:
+            to_blending += roll_back(&paths, 2, gradient, to_centres, to_roots)
+        else:
+            to_blending += roll_back(&paths, p, gradient, to_centres, to_roots)
         gradient = &self.gradient[self.first_root]
         for g in range(G):
-            value -= (p + 1) * self.mixture.log_dets[g]
-            for a in range(p):
-                at = (g * p + a) * p
-                gradient[at + a] = dot(to_roots + at, roots + at, a + 1) - (p + 1)
-                for b in range(a):
-                    gradient[at + b] = to_roots[at + b] * roots[at + a]
+            for b in range(p):
+                # The determinant of the prior, and the Jacobian of the coordinates.
+                first = (g * p + b) * p + b
+                value -= 2 * (b + 1) * self.q[self.first_root + first]
+                gradient[first] = to_roots[first] * roots[first] - 2 * (b + 1)
+                for a in range(b + 1, p):
+                    at = (g * p + a) * p + b
+                    gradient[first] += to_roots[at] * roots[at]
+                    gradient[at] = to_roots[at] * roots[first]
         self.gradient[self.size - 1] = to_blending
         return value - 0.5 * dot(noise, noise, n_sites)

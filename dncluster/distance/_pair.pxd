@@ -15,7 +15,6 @@ cdef extern from "pair_rows.h" nogil:
     ctypedef struct pair_snapshot:
         Py_ssize_t dim, actors, width
         int family, directed
-        const uint8_t* present
         const uint8_t* codes
         const float* sent
         const float* received
@@ -43,16 +42,16 @@ cdef class Pairs:
     cdef bint directed
     cdef double log_noise, constant, n_ties
     cdef const pair_rows* loops
-    cdef const uint8_t[:, ::1] present
+    cdef const int32_t[:, ::1] seated, seats
+    cdef const int32_t[::1] sizes
     cdef const uint8_t[:, :, ::1] codes
     cdef const float[:, :, ::1] sent, received
     cdef float[:, :, :, ::1] exposures
     cdef const int64_t[::1] firsts
     cdef const int32_t[::1] named, tied
     cdef double[:, ::1] race_work
-    cdef float[:, :, ::1] positions, sums
-    cdef float[:, ::1] effects
-    cdef double[:, ::1] totals, effect_sums
+    cdef float[:, :, ::1] positions, seated_effects, sums
+    cdef double[:, ::1] effects, totals, effect_sums
     cdef double noise_sum
 
     # The job that the threads share.
@@ -62,6 +61,7 @@ cdef class Pairs:
     cdef double* values
     cdef int64_t arrivals, meetings
 
+    cdef void seat_effects(self) noexcept nogil
     cdef void place(self, const double* x) noexcept nogil
     cdef void place_actor(self, Py_ssize_t i, const double* path) noexcept nogil
     cdef double visit(self, int mode, double* sites) noexcept nogil

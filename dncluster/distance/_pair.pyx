@@ -2,7 +2,8 @@
 
     η_ijt = offset_j − d_ijt (receive_j + send_i)
 
-Arrays over sites, a site being one actor at one time, are laid out (n, T, ...).
+Arrays over sites, a site being one actor at one time, are laid out (n, T, ...). The row
+loops see only the actors present, each in its seat of the `Layout`.
 """
 
 from contextlib import contextmanager
@@ -11,7 +12,8 @@ from threading import Thread
 import numpy as np
 
 from libc.math cimport exp, fmax, log, sqrt
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential
 
@@ -43,11 +45,12 @@ cdef class Pairs:
     """A network's `Layout` with room for one set of positions. Threads share the snapshots."""
 
     def __init__(self, layout, Py_ssize_t dim, Py_ssize_t threads=1):
-        self.T, self.n, width = layout.codes.shape
+        (self.T, self.n), width = layout.seats.shape, layout.codes.shape[2]
         self.p, self.threads, self.team = dim, min(threads, self.T), 1
         self.family, self.directed = FAMILIES[layout.ties], layout.directed
         self.constant, self.n_ties = layout.constant, layout.n_ties
-        self.present, self.codes = layout.present.view(np.uint8), layout.codes
+        self.seats, self.seated, self.sizes = layout.seats, layout.seated, layout.sizes
+        self.codes = layout.codes
         self.sent, self.received = layout.sent, layout.received
         if self.family == PAIR_RANK:
             self.exposures = exposures = np.zeros((2, *layout.codes.shape), dtype=np.float32)
@@ -56,7 +59,8 @@ cdef class Pairs:
             self.race_work = np.empty((2, self.n))
         self.blur = 1e-12
         self.positions = np.zeros((self.T, dim, width), dtype=np.float32)
-        self.effects = np.zeros((COORDINATES, width), dtype=np.float32)
+        self.effects = np.zeros((COORDINATES, self.n))
+        self.seated_effects = np.zeros((self.T, COORDINATES, width), dtype=np.float32)
         self.sums = np.zeros((self.T, COORDINATES + dim, width), dtype=np.float32)
         self.totals, self.effect_sums = np.zeros((self.T, 2)), np.zeros((COORDINATES, self.n))
         self.loops = (
@@ -65,16 +69,29 @@ cdef class Pairs:
             else &pair_rows_portable
         )
 
+    cdef void seat_effects(self) noexcept nogil:
+        """Hand the row loops what has been written to `effects`."""
+        cdef Py_ssize_t t, k, seat
+        for t in range(self.T):
+            for k in range(COORDINATES):
+                for seat in range(self.sizes[t]):
+                    self.seated_effects[t, k, seat] = <float>self.effects[k, self.seated[t, seat]]
+
     cdef void place(self, const double* x) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            self.place_actor(i, x + i * self.T * self.p)
+        cdef Py_ssize_t t, k, seat, stride = self.T * self.p
+        cdef const int32_t* actors
+        cdef float* row
+        for t in range(self.T):
+            for k in range(self.p):
+                row, actors = &self.positions[t, k, 0], &self.seated[t, 0]
+                for seat in range(self.sizes[t]):
+                    row[seat] = <float>x[actors[seat] * stride + t * self.p + k]
 
     cdef void place_actor(self, Py_ssize_t i, const double* path) noexcept nogil:
-        cdef Py_ssize_t k, width = self.positions.shape[2]
-        cdef float* column = &self.positions[0, 0, i]
-        for k in range(self.T * self.p):
-            column[k * width] = <float>path[k]
+        cdef Py_ssize_t t, k
+        for t in range(self.T):
+            for k in range(self.p if self.seats[t, i] >= 0 else 0):
+                self.positions[t, k, self.seats[t, i]] = <float>path[t * self.p + k]
 
     cdef double visit(self, int mode, double* sites) noexcept nogil:
         """One pass over all pairs. Returns the log likelihood, unless the mode is PAIR_GRADIENT.
@@ -82,27 +99,28 @@ cdef class Pairs:
         Fills `effect_sums`, `noise_sum` and `sites`: the (n, T, p) gradient, or the (n, T) mean
         information about a coordinate. For ranks all of it is given the exposures.
         """
-        cdef Py_ssize_t t, i, k, T = self.T, n = self.n, p = self.p
+        cdef Py_ssize_t t, k, seat, T = self.T, p = 1 if mode == PAIR_INFORMATION else self.p
         cdef double value = self.constant - self.n_ties * self.log_noise
+        cdef double weight = 1.0 / self.p if mode == PAIR_INFORMATION else 1
+        cdef const int32_t* actors
         cdef const float* row
+        cdef double* sums
         self.share(mode)
         self.noise_sum = -self.n_ties
-        self.effect_sums[:, :] = 0
+        memset(&self.effect_sums[0, 0], 0, COORDINATES * self.n * sizeof(double))
+        memset(sites, 0, self.n * T * p * sizeof(double))
         for t in range(T):
             value += self.totals[t, 0]
             self.noise_sum += self.totals[t, 1]
+            actors = &self.seated[t, 0]
             for k in range(COORDINATES):
-                row = &self.sums[t, k, 0]
-                for i in range(n):
-                    self.effect_sums[k, i] += row[i]
-            if mode == PAIR_INFORMATION:
-                for i in range(n):
-                    sites[i * T + t] = self.sums[t, COORDINATES, i] / p
-                continue
+                row, sums = &self.sums[t, k, 0], &self.effect_sums[k, 0]
+                for seat in range(self.sizes[t]):
+                    sums[actors[seat]] += row[seat]
             for k in range(p):
                 row = &self.sums[t, COORDINATES + k, 0]
-                for i in range(n):
-                    sites[(i * T + t) * p + k] = row[i]
+                for seat in range(self.sizes[t]):
+                    sites[(actors[seat] * T + t) * p + k] = weight * row[seat]
         return value
 
     cdef void try_points(
@@ -124,25 +142,25 @@ cdef class Pairs:
 
     cdef void work(self, Py_ssize_t member) noexcept nogil:
         cdef pair_snapshot s
-        cdef Py_ssize_t t, k
-        s.dim, s.actors, s.width = self.p, self.n, self.codes.shape[2]
+        cdef Py_ssize_t t, k, seat
+        s.dim, s.width = self.p, self.codes.shape[2]
         s.family, s.directed = self.family, self.directed
-        s.offset, s.receive = &self.effects[OFFSET, 0], &self.effects[RECEIVE, 0]
-        s.send = &self.effects[SEND, 0]
         s.blur, s.inverse_noise = <float>self.blur, <float>exp(-self.log_noise)
         s.sent = s.received = NULL
         for t in range(member * self.T // self.team, (member + 1) * self.T // self.team):
-            s.present, s.codes = &self.present[t, 0], &self.codes[t, 0, 0]
-            s.positions = &self.positions[t, 0, 0]
+            s.actors, s.codes = self.sizes[t], &self.codes[t, 0, 0]
+            s.positions, s.offset = &self.positions[t, 0, 0], &self.seated_effects[t, OFFSET, 0]
+            s.receive, s.send = s.offset + RECEIVE * s.width, s.offset + SEND * s.width
             if self.family != PAIR_BINARY:
                 s.sent, s.received = &self.sent[t, 0, 0], &self.received[t, 0, 0]
             if self.job != POINTS:
                 self.loops.walk(&s, self.job, &self.sums[t, 0, 0], &self.totals[t, 0])
                 continue
+            seat = self.seats[t, self.actor]
             for k in range(t * self.n_points, (t + 1) * self.n_points):
                 self.values[k] = 0
-                if s.present[self.actor]:
-                    self.values[k] = self.loops.row(&s, self.actor, self.points + k * self.p)
+                if seat >= 0:
+                    self.values[k] = self.loops.row(&s, seat, self.points + k * self.p)
 
     def _serve(self, Py_ssize_t member):
         cdef int64_t meetings = 1
@@ -177,30 +195,31 @@ cdef class Pairs:
         Returns the log likelihood of the rankings. With the means in place, a pass gives its
         gradient (Fisher's identity).
         """
-        cdef Py_ssize_t t, i
+        cdef Py_ssize_t t, i, rows = self.codes.shape[1]
         cdef double value = 0
         for t in range(self.T):
-            for i in range(self.n):
-                if self.firsts[t * self.n + i] < self.firsts[t * self.n + i + 1]:
+            for i in range(self.sizes[t]):
+                if self.firsts[t * rows + i] < self.firsts[t * rows + i + 1]:
                     value += self.race_row(t, i, rng)
         return value
 
     cdef double race_row(self, Py_ssize_t t, Py_ssize_t i, bitgen_t* rng) noexcept nogil:
         """Each place is decided after an exponential wait, at the rate of all the worth that is
         left. A partner's exposure is the sum of the waits until it is named."""
-        cdef Py_ssize_t j, k, first = self.firsts[t * self.n + i]
-        cdef Py_ssize_t count = self.firsts[t * self.n + i + 1] - first
+        cdef Py_ssize_t j, k, row = t * self.codes.shape[1] + i
+        cdef Py_ssize_t first = self.firsts[row], count = self.firsts[row + 1] - first
         cdef double* worth = &self.race_work[0, 0]
         cdef double* left = &self.race_work[1, 0]
         cdef const uint8_t* codes = &self.codes[t, i, 0]
         cdef double square, gap, eta, rest = 0, clock = 0, value = 0, product = 1
-        for j in range(self.n):
+        for j in range(self.sizes[t]):
             if codes[j] & SEEN_OUT:
                 square = self.blur
                 for k in range(self.p):
                     gap = self.positions[t, k, i] - self.positions[t, k, j]
                     square += gap * gap
-                eta = fmax(self.effects[OFFSET, j] - sqrt(square), -80)
+                eta = self.seated_effects[t, RECEIVE, j] * sqrt(square)
+                eta = fmax(self.seated_effects[t, OFFSET, j] - eta, -80)
                 worth[j] = exp(eta)
                 if codes[j] & TIE_OUT:
                     value += eta
@@ -219,7 +238,7 @@ cdef class Pairs:
                     product = 1
             j = self.named[first + k]
             self.exposures[0, t, i, j] = self.exposures[1, t, j, i] = <float>clock
-        for j in range(self.n):
+        for j in range(self.sizes[t]):
             if codes[j] & (SEEN_OUT | TIE_OUT) == SEEN_OUT:
                 self.exposures[0, t, i, j] = self.exposures[1, t, j, i] = <float>clock
         return value - log(product)

@@ -4,8 +4,6 @@ from ..core.protocol import State
 from ._effects import Effects
 from .priors import Priors
 
-def untuned(n: int, T: int, G: int, p: int, n_effects: int) -> State: ...
-
 class Sampler:
     def __init__(
         self,
@@ -14,7 +12,6 @@ class Sampler:
         priors: Priors,
         generator: Generator,
         rounds: int,
-        most_steps: int,
     ) -> None: ...
     def advance(self, sweeps: int, warmup: int) -> None: ...
     def log_densities(self) -> tuple[float, float]: ...

@@ -7,37 +7,22 @@ from libc.stdint cimport int64_t
 from numpy.random cimport bitgen_t
 
 from dncluster.core._variates cimport bitgen_of
-from dncluster.core.linalg cimport dot
 from dncluster.distance._effects cimport Effects
-from dncluster.distance._flows cimport Centred, NonCentred
+from dncluster.distance._flows cimport (
+    BLENDING_INFORMATION, CENTRE_PRECISION, COLUMN, DIAGONAL, HOLD, NON_CENTRED, PRECISION,
+    SPREADS, TYPICAL_BLENDING, TYPICALS, Centred, NonCentred,
+)
 from dncluster.distance._jumps cimport Jumps
 from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport PAIR_INFORMATION, PAIR_RANK, PAIR_VALUE, Pairs
-
-from dncluster.distance._flows import TUNING_SIZE
+from dncluster.distance._pair cimport PAIR_INFORMATION, PAIR_RANK, Pairs
 
 
 cdef enum:
-    # The entries of `typical`.
-    BLENDING, CENTRE_PRECISION, BLENDING_INFORMATION, PRIOR_SHARE
     LEARN_EVERY = 5
 
 
-def untuned(n, T, G, p, n_effects):
-    """The arrays that a `Sampler` keeps beside the draw, before any warm-up."""
-    return {
-        "sweeps": np.zeros(1, dtype=np.int64),
-        "site_information": np.zeros((n, T)),
-        "effect_information": np.zeros(n_effects),
-        "spreads": np.zeros((3, G, p)),
-        "typical": np.zeros(4),
-        "centred": np.zeros(TUNING_SIZE),
-        "non_centred": np.zeros(TUNING_SIZE),
-    }
-
-
 cdef class Sampler:
-    """Works in place on the arrays of `point`, which are all that it remembers."""
+    """Works in place on the arrays of `point`, to which it adds all else that it remembers."""
 
     cdef Pairs pairs
     cdef Effects effects
@@ -49,20 +34,25 @@ cdef class Sampler:
     cdef bitgen_t* rng
     cdef Py_ssize_t rounds
     cdef int64_t[::1] sweeps
-    cdef double[::1] theta, effect_information, typical, work
+    cdef double[::1] theta, effect_information, typical, log_likelihood, work
     cdef double[:, ::1] site_information
     cdef double[:, :, ::1] spreads
 
-    def __init__(self, Effects effects, point, priors, generator, rounds, most_steps):
+    def __init__(self, Effects effects, point, priors, generator, rounds):
         """A sweep is so many `rounds` of every move."""
+        (n, T, p), G = point["positions"].shape, len(point["centres"])
+        self.theta = point["theta"]
+        self.sweeps = point["sweeps"] = np.zeros(1, dtype=np.int64)
+        self.log_likelihood = point["log_likelihood"] = np.full(1, np.nan)
+        self.site_information = point["site_information"] = np.zeros((n, T))
+        self.effect_information = point["effect_information"] = np.zeros(effects.size)
+        self.spreads = point["spreads"] = np.zeros((SPREADS, G, p))
+        self.typical = point["typical"] = np.zeros(TYPICALS)
         self.pairs, self.effects, self.mixture = effects.pairs, effects, Mixture(point, priors)
         self.jumps = Jumps(self.mixture, self.pairs, point["site_information"])
-        self.centred = Centred(self.mixture, effects, point, most_steps)
-        self.non_centred = NonCentred(self.mixture, effects, point, most_steps)
+        self.centred = Centred(self.mixture, effects, point)
+        self.non_centred = NonCentred(self.mixture, effects, point)
         self.generator, self.rng, self.rounds = generator, bitgen_of(generator), rounds
-        self.sweeps, self.theta, self.typical = point["sweeps"], point["theta"], point["typical"]
-        self.site_information, self.spreads = point["site_information"], point["spreads"]
-        self.effect_information = point["effect_information"]
         self.work = np.zeros(point["positions"].size + effects.size)
 
     def advance(self, Py_ssize_t sweeps, Py_ssize_t warmup):
@@ -88,7 +78,7 @@ cdef class Sampler:
     cdef void round(self, bint adapt) noexcept nogil:
         cdef Py_ssize_t i, G = self.mixture.G
         cdef bitgen_t* rng = self.rng
-        cdef double log_stretch = self.effects.log_stretch(&self.theta[0])
+        cdef double log_stretch = self.effects.log_stretch
         if G > 1:
             # A jump costs G rows for each snapshot, so only some of the actors try one.
             for i in range(self.mixture.n):
@@ -99,58 +89,72 @@ cdef class Sampler:
         self.mixture.draw_centres(rng, log_stretch)
         self.mixture.draw_shapes(rng, log_stretch)
         self.mixture.draw_blending(rng)
-        if rng.next_double(rng.state) < fmin(fmax(1.5 * self.typical[PRIOR_SHARE] - 0.2, 0.2), 0.9):
-            self.non_centred.move(rng, adapt)
+        # Where neither set of coordinates suits all sites, longer trajectories pay.
+        cdef Py_ssize_t leaps = 9 if self.typical[NON_CENTRED] > 0.8 else 15
+        if rng.next_double(rng.state) < self.typical[NON_CENTRED]:
+            self.non_centred.move(rng, leaps, adapt)
         else:
-            self.centred.move(rng, adapt)
+            self.centred.move(rng, leaps, adapt)
 
     cdef void learn(self, double rate) noexcept nogil:
         """Blend the curvatures at the current draw into those on which the moves rest."""
-        cdef Py_ssize_t i, t, g, k, a, T = self.mixture.T, p = self.mixture.p
-        cdef double* now = &self.work[0]
-        cdef double h, gap, lever, blending = 0, share = 0, keep = 1 - self.mixture.blending[0]
-        self.pairs.visit(PAIR_INFORMATION, now)
+        cdef Py_ssize_t k
+        self.mixture.log_hyperprior(self.effects.log_stretch)
+        self.pairs.visit(PAIR_INFORMATION, &self.work[0])
+        self.learn_sites(rate, &self.work[0])
+        self.effects.information(&self.theta[0], &self.work[0])
+        for k in range(self.effects.size):
+            blend(&self.effect_information[k], self.work[k], rate)
+        self.learn_roots(rate)
+        blend(&self.typical[TYPICAL_BLENDING], self.mixture.blending[0], rate)
+        blend(&self.typical[CENTRE_PRECISION], self.mixture.centre_weight, rate)
+
+    cdef void learn_sites(self, double rate, const double* information) noexcept nogil:
+        cdef Py_ssize_t i, t, g, k, T = self.mixture.T
+        cdef double h, lever, blending = 0, held = 0, seen = 1, keep = 1 - self.mixture.blending[0]
+        # For how many snapshots an innovation is felt.
+        cdef double memory = fmin(1 / (1 - keep * keep + 1e-9), 0.5 * (T + 1))
         for i in range(self.mixture.n):
             for t in range(T):
-                g, h = self.mixture.labels[i, t], now[i * T + t]
+                g, h = self.mixture.labels[i, t], information[i * T + t]
                 blend(&self.site_information[i, t], h, rate)
-                share += 1 / (1 + h / self.mixture.tightness[g])
-            for k in range(p):
+                if h > 0:
+                    held += 1 / (1 + h * memory / self.mixture.tightness[g])
+                    seen += 1
+            for k in range(self.mixture.p):
                 lever = 0
                 for t in range(1, T):
-                    gap = self.mixture.centres[self.mixture.labels[i, t], k]
-                    lever = keep * lever + gap - self.mixture.positions[i, t - 1, k]
-                    blending += now[i * T + t] * lever * lever
-        self.effects.information(&self.theta[0], now)
-        for k in range(self.effects.size):
-            blend(&self.effect_information[k], now[k], rate)
-        for g in range(self.mixture.G):
-            for a in range(p):
-                h = 0
-                for k in range(a, p):
-                    h += self.mixture.roots[g, k, a] ** 2
-                now = &self.mixture.roots[g, a, 0]
-                blend(&self.spreads[0, g, a], h, rate)
-                blend(&self.spreads[1, g, a], now[a] * now[a], rate)
-                blend(&self.spreads[2, g, a], dot(now, now, a + 1), rate)
-        self.mixture.log_hyperprior(self.effects.log_stretch(&self.theta[0]))
-        blend(&self.typical[BLENDING], 1 - keep, rate)
-        blend(&self.typical[CENTRE_PRECISION], self.mixture.centre_weight, rate)
+                    lever = keep * lever + self.mixture.centres[self.mixture.labels[i, t], k]
+                    lever -= self.mixture.positions[i, t - 1, k]
+                    blending += information[i * T + t] * lever * lever
         blend(&self.typical[BLENDING_INFORMATION], blending, rate)
-        blend(&self.typical[PRIOR_SHARE], share / (self.mixture.n * T), rate)
+        blend(&self.typical[NON_CENTRED], fmin(fmax(1.3 * held / seen - 0.1, 0.25), 0.95), rate)
+
+    cdef void learn_roots(self, double rate) noexcept nogil:
+        cdef Py_ssize_t g, a, k
+        cdef double column, hold, diagonal
+        for g in range(self.mixture.G):
+            for a in range(self.mixture.p):
+                column, hold, diagonal = 0, 0, self.mixture.roots[g, a, a] ** 2
+                for k in range(self.mixture.p):
+                    column += self.mixture.roots[g, k, a] ** 2
+                    hold += self.mixture.shape_weights[k] * self.mixture.whiteners[g, a, k] ** 2
+                blend(&self.spreads[COLUMN, g, a], column, rate)
+                blend(&self.spreads[DIAGONAL, g, a], diagonal, rate)
+                blend(&self.spreads[PRECISION, g, a], self.mixture.precisions[g, a, a], rate)
+                blend(&self.spreads[HOLD, g, a], hold * diagonal, rate)
 
     def log_densities(self):
-        """The log likelihood, and the log prior of everything up to a constant."""
+        """After a sweep: the log likelihood, and the log prior of everything up to a constant."""
         cdef Py_ssize_t i, g, h, G = self.mixture.G, p = self.mixture.p
         cdef double likelihood, prior
         with nogil:
             self.load()
+            likelihood = self.log_likelihood[0]
             if self.pairs.family == PAIR_RANK:
                 likelihood = self.pairs.race(NULL)
-            else:
-                likelihood = self.pairs.visit(PAIR_VALUE, &self.work[0])
             prior = self.effects.apply(&self.theta[0]) + self.mixture.log_paths(&self.work[0])
-            prior += self.mixture.log_hyperprior(self.effects.log_stretch(&self.theta[0]))
+            prior += self.mixture.log_hyperprior(self.effects.log_stretch)
             for i in range(self.mixture.n):
                 prior += self.mixture.log_labels(&self.mixture.labels[i, 0])
             for g in range(G):

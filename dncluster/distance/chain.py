@@ -7,7 +7,7 @@ from ..core._variates import restore_generator, save_generator
 from ..core.protocol import Start, State
 from ._effects import Effects
 from ._pair import Pairs
-from ._sweeps import Sampler, untuned
+from ._sweeps import Sampler
 from .layout import Layout
 from .priors import Priors
 from .units import Units
@@ -15,7 +15,6 @@ from .units import Units
 _DYADS_PER_ROUND = 25_000
 """A smaller network makes several rounds of moves in a sweep, which costs it next to nothing."""
 _MOST_ROUNDS = 6
-_MOST_STEPS = 48
 
 
 class DistanceChain:
@@ -27,13 +26,12 @@ class DistanceChain:
         self.units, self.rng = units, np.random.default_rng(seed)
         self.point = units.point(start.state)
         _disperse(self.point, start.extras, self.rng)
-        (n, n_times, dim), count = self.point["positions"].shape, len(self.point["centres"])
-        self.point |= untuned(n, n_times, count, dim, len(self.point["theta"]))
+        n, n_times, dim = self.point["positions"].shape
         priors = Priors(**units.inner_priors(start.priors))
         pairs = Pairs(layout, dim, team.useful_threads(threads, layout.codes.size))
         rounds = min(max(_DYADS_PER_ROUND // (n_times * n * n), 1), _MOST_ROUNDS)
         effects = Effects(pairs, units.reach, priors)
-        self.sampler = Sampler(effects, self.point, priors, self.rng, rounds, _MOST_STEPS)
+        self.sampler = Sampler(effects, self.point, priors, self.rng, rounds)
 
     def advance(self, sweeps: int, warmup: int) -> None:
         self.sampler.advance(sweeps, warmup)

@@ -11,12 +11,24 @@ from . import rankings
 
 
 class Layout:
-    """What ``_pair.Pairs`` reads. Chains share it, and none writes to it."""
+    """What ``_pair.Pairs`` reads, with the absent left out. Chains share it; none writes to it."""
 
-    def __init__(self, dyads: Dyads, ties: str, best: str) -> None:
+    def __init__(self, dyads: Dyads, ties: str, best: str, unit: float) -> None:
+        """Values are divided by ``unit``."""
         self.ties, self.directed = ties, dyads.directed
-        self.present = np.ascontiguousarray(dyads.present)
-        self.unit = unit_of(dyads, ties)
+        self.sizes = dyads.present.sum(axis=1, dtype=np.int32)
+        self.seats = np.where(dyads.present, dyads.present.cumsum(axis=1) - 1, -1).astype(
+            np.int32, order="C"
+        )
+        """(T, n): each actor's number among those present, or -1."""
+        self.seated = np.argsort(~dyads.present, axis=1, kind="stable").astype(np.int32, order="C")
+        """(T, n): the actor in each seat."""
+        dyads = replace(
+            dyads,
+            i=self.seats[dyads.t, dyads.i],
+            j=self.seats[dyads.t, dyads.j],
+            present=np.arange(self.sizes.max()) < self.sizes[:, None],
+        )
         self.n_ties = 0
         """The ties whose density has a factor 1/σ."""
         self.constant = 0.0
@@ -26,12 +38,12 @@ class Layout:
         if ties == "rank":
             dyads, self.rankings = _rankings(dyads, best)
         elif ties != "binary":
-            self.sent, self.received = _values(dyads, self.unit)
+            self.sent, self.received = _values(dyads, unit)
         if ties == "count":
             self.constant = float((y * np.log(y) - y - gammaln(y + 1)).sum())
         if ties == "continuous":
             self.n_ties = len(y)
-            self.constant = -len(y) * float(np.log(self.unit * np.sqrt(2 * np.pi)))
+            self.constant = -len(y) * float(np.log(unit * np.sqrt(2 * np.pi)))
         self.codes = dyads.codes()
 
 

@@ -90,7 +90,7 @@ class DistanceModel:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.dyads, self.ties, self.spec.best)
+        return Layout(self.dyads, self.ties, self.spec.best, self.units.value)
 
     @cached_property
     def _search(self) -> Search:

@@ -38,22 +38,33 @@ INLINE void distances(const pair_snapshot *s, const float *at, ptrdiff_t stride,
     }
 }
 
-/* Both directions between actor i and a vector of partners, and the slopes of their predictors. */
-typedef struct { term out, in; vf out_slope, in_slope; } pair;
+/* The predictors of both directions between actor i and a chunk of partners. */
+typedef struct { vf d[VECTORS], eta[2][VECTORS], prepared[2][VECTORS]; } chunk;
 
-INLINE pair evaluate(const pair_snapshot *s, int family, int directed, ptrdiff_t i, ptrdiff_t j,
-                     vi codes, vf d) {
-    ptrdiff_t at = i * s->width + j;
-    vf zero = v_set(0.0f);
-    term none = {zero, v_set(1.0f), zero, zero, zero};
-    pair p = {none, none, v_load(s->receive + j) + s->send[i], zero};
-    p.out = dyad(family, v_load(s->offset + j) - d * p.out_slope, v_has(codes, TIE_OUT),
-                 v_has(codes, SEEN_OUT), s->sent, at, s->inverse_noise);
-    if (directed) {
-        p.in_slope = v_load(s->send + j) + s->receive[i];
-        p.in = dyad(family, s->offset[i] - d * p.in_slope, v_has(codes, TIE_IN),
-                    v_has(codes, SEEN_IN), s->received, at, s->inverse_noise);
+INLINE void predict(const pair_snapshot *s, int family, int directed, int mode, ptrdiff_t i,
+                    ptrdiff_t first, ptrdiff_t last, chunk *c) {
+    float offset = s->offset[i], receive = s->receive[i], send = s->send[i];
+    EACH {
+        c->eta[0][u] = v_load(s->offset + j) - c->d[u] * (v_load(s->receive + j) + send);
+        c->prepared[0][u] = prepare(family, mode, c->eta[0][u]);
+        if (directed) {
+            c->eta[1][u] = offset - c->d[u] * (v_load(s->send + j) + receive);
+            c->prepared[1][u] = prepare(family, mode, c->eta[1][u]);
+        }
     }
+}
+
+typedef struct { term out, in; } pair;
+
+INLINE pair evaluate(const pair_snapshot *s, int family, int directed, int mode, const chunk *c,
+                     ptrdiff_t u, ptrdiff_t at, vi codes) {
+    vf zero = v_set(0.0f);
+    term none = {zero, zero, zero, zero, zero};
+    pair p = {dyad(family, mode, c->eta[0][u], c->prepared[0][u], v_has(codes, TIE_OUT),
+                   v_has(codes, SEEN_OUT), s->sent, at, s->inverse_noise), none};
+    if (directed)
+        p.in = dyad(family, mode, c->eta[1][u], c->prepared[1][u], v_has(codes, TIE_IN),
+                    v_has(codes, SEEN_IN), s->received, at, s->inverse_noise);
     return p;
 }
 
@@ -66,13 +77,15 @@ INLINE double row_in(const pair_snapshot *s, int family, int directed, ptrdiff_t
     double total = 0;
     for (ptrdiff_t first = 0; first < s->actors; first += CHUNK) {
         ptrdiff_t last = first + CHUNK < s->actors ? first + CHUNK : s->actors;
-        vf d[VECTORS], value = v_set(0.0f), divisor = v_set(1.0f);
-        distances(s, at, 1, first, last, d);
+        vf value = v_set(0.0f), divisor = v_set(1.0f);
+        chunk c;
+        distances(s, at, 1, first, last, c.d);
+        predict(s, family, directed, PAIR_VALUE, i, first, last, &c);
         EACH {
             vi codes = v_load_bytes(s->codes + i * s->width + j);
-            pair p = evaluate(s, family, directed, i, j, codes, d[u]);
+            pair p = evaluate(s, family, directed, PAIR_VALUE, &c, u, i * s->width + j, codes);
             value += p.out.value + p.in.value;
-            divisor *= p.out.divisor * p.in.divisor;
+            divisor *= (1.0f + p.out.excess) * (1.0f + p.in.excess);
         }
         total += chunk_value(family, value, divisor);
     }
@@ -83,31 +96,35 @@ INLINE double row_in(const pair_snapshot *s, int family, int directed, ptrdiff_t
 INLINE void chunk_in(const pair_snapshot *s, int family, int directed, int mode, ptrdiff_t i,
                      ptrdiff_t first, ptrdiff_t last, float *sums, double *totals) {
     ptrdiff_t width = s->width;
-    vf d[VECTORS], pull[VECTORS], zero = v_set(0.0f);
+    chunk c;
+    vf *d = c.d, pull[VECTORS], zero = v_set(0.0f);
     vf value = zero, divisor = v_set(1.0f), noise = zero;
     vf offset = zero, receive = zero, send = zero;
     vf ahead = v_load(LANE_NUMBERS) - (float)(i - first);
+    float own_send = s->send[i], own_receive = s->receive[i];
     int information = mode == PAIR_INFORMATION;
     distances(s, s->positions + i, width, first, last, d);
+    predict(s, family, directed, mode, i, first, last, &c);
     EACH {
         vi codes = v_load_bytes(s->codes + i * width + j) & v_less(ahead, zero);
-        pair p = evaluate(s, family, directed, i, j, codes, d[u]);
+        pair p = evaluate(s, family, directed, mode, &c, u, i * width + j, codes);
         vf out = information ? p.out.weight : p.out.score;
         vf in = information ? p.in.weight : p.in.score;
         vf lever = information ? d[u] * d[u] : -d[u];
+        vf out_slope = v_load(s->receive + j) + own_send, in_slope = v_load(s->send + j) + own_receive;
         ahead += (float)LANES;
         value += p.out.value + p.in.value;
-        divisor *= p.out.divisor * p.in.divisor;
+        divisor *= (1.0f + p.out.excess) * (1.0f + p.in.excess);
         noise += p.out.noise + p.in.noise;
         add(sums + OFFSET * width + j, out);
         add(sums + RECEIVE * width + j, out * lever);
         send += out * lever;
-        pull[u] = out * p.out_slope * (information ? p.out_slope : v_set(1.0f));
+        pull[u] = out * out_slope * (information ? out_slope : v_set(1.0f));
         if (directed) {
             offset += in;
             receive += in * lever;
             add(sums + SEND * width + j, in * lever);
-            pull[u] += in * p.in_slope * (information ? p.in_slope : v_set(1.0f));
+            pull[u] += in * in_slope * (information ? in_slope : v_set(1.0f));
         }
     }
     sums[SEND * width + i] += (float)v_sum(send);
@@ -135,7 +152,7 @@ INLINE void chunk_in(const pair_snapshot *s, int family, int directed, int mode,
 INLINE void pass_in(const pair_snapshot *s, int family, int directed, int mode, float *sums,
                     double *totals) {
     for (ptrdiff_t i = 1; i < s->actors; i++)
-        for (ptrdiff_t first = 0; s->present[i] && first < i; first += CHUNK)
+        for (ptrdiff_t first = 0; first < i; first += CHUNK)
             chunk_in(s, family, directed, mode, i, first, first + CHUNK < i ? first + CHUNK : i,
                      sums, totals);
 }

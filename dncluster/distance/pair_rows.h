@@ -10,11 +10,11 @@ enum { PAIR_BINARY, PAIR_COUNT, PAIR_CONTINUOUS, PAIR_RANK };
 /* What a pass adds up: the gradient, the same with the log likelihood, or Fisher's information. */
 enum { PAIR_GRADIENT, PAIR_VALUE, PAIR_INFORMATION };
 
-/* One snapshot, whose predictors are eta_ij = offset_j - d_ij (receive_j + send_i). */
+/* The actors present in one snapshot.
+ * The predictors are eta_ij = offset_j - d_ij (receive_j + send_i). */
 typedef struct {
-    ptrdiff_t dim, actors, width; /* width: the padded number of actors */
+    ptrdiff_t dim, actors, width; /* width: the padded length of a row */
     int family, directed;
-    const uint8_t *present;                /* (actors) */
     const uint8_t *codes;                  /* (actors, width) */
     const float *sent, *received;          /* (actors, width): y_ij and y_ji, or rank exposures */
     const float *positions;                /* (dim, width) */

@@ -1,6 +1,6 @@
 """Place the actors: maximise the likelihood, penalised by a mixture, with L-BFGS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -11,6 +11,10 @@ from ._pair import Pairs
 from .clouds import Clouds, Sightings
 from .layout import Layout
 from .priors import Priors
+from .units import REACH, SLOPE, Units
+
+_HOP_MARGIN = 2.0
+_LONGEST_STEP = 3.0
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,8 @@ class Placement:
 
     positions: Array
     theta: Array
+    doubt: float
+    """The posterior variance of a typical coordinate."""
     seen: Sightings
     peak: float
     """The stand-in's greatest value, plus the log prior of θ."""
@@ -27,47 +33,72 @@ class Placement:
 
 class Placer:
     def __init__(
-        self, layout: Layout, reach: bool, priors: Priors, dim: int, threads: int, tick: Tick
+        self,
+        layout: Layout,
+        units: Units,
+        priors: Priors,
+        links: Array,
+        dim: int,
+        threads: int,
+        tick: Tick,
     ) -> None:
+        """``links`` holds ``t, i, j`` of some typical ties."""
         self.pairs = Pairs(layout, dim, threads)
-        self.effects, self.tick = Effects(self.pairs, reach, priors), tick
+        self.effects = Effects(self.pairs, units.reach, priors)
+        self.scaled, self.links, self.tick = units.scaled, links, tick
 
-    def _evaluate(self, positions: Array, theta: Array) -> tuple[float, Array]:
+    def evaluate(self, positions: Array, theta: Array) -> tuple[float, Array]:
         self.tick(0)
         prior = self.effects.set(theta)
         value, gradient = self.pairs.evaluate(np.ascontiguousarray(positions.transpose(1, 0, 2)))
         return value + prior, gradient.transpose(1, 0, 2)
 
-    def at(self, positions: Array, theta: Array, doubt: float) -> Placement:
-        """``doubt`` is a coordinate's variance, which lengthens the mean of a short distance."""
+    def _blur(self, doubt: float) -> None:
+        """Uncertain positions lengthen the mean of a short distance."""
         self.pairs.blur = (2 * self.pairs.p - 1) * doubt + 1e-12
-        value, gradient = self._evaluate(positions, theta)
-        precision = self.pairs.information().T
-        # Where the likelihood is nearly straight, its tangent holds only for a unit or so.
-        precision = np.maximum(precision, np.linalg.norm(gradient, axis=2) / 3) + 1e-6
-        steps = gradient / precision[:, :, None]
-        peak = value + 0.5 * np.vdot(steps, gradient)
-        seen = Sightings(positions + steps, precision)
-        return Placement(positions, theta, seen, float(peak), self.effects.curvature(theta))
 
-    def hop(self, placed: Placement, clouds: Clouds) -> Array:
-        """The positions, with each site that some centre suits much better moved to that centre.
+    def at(self, positions: Array, theta: Array, doubt: float) -> Placement:
+        self._blur(doubt)
+        value, gradient = self.evaluate(positions, theta)
+        lens = self._lens(positions)
+        unlens = np.linalg.inv(lens)
+        slopes = gradient @ unlens
+        # Where the likelihood is nearly straight, its tangent holds only for a short way.
+        least = np.linalg.norm(slopes, axis=2) / _LONGEST_STEP
+        precision = np.maximum(self.pairs.information().T, least) + 1e-6
+        steps = slopes / precision[:, :, None]
+        peak = float(value + 0.5 * np.vdot(steps, slopes))
+        seen = Sightings(positions + steps @ unlens, precision, lens)
+        return Placement(positions, theta, doubt, seen, peak, self.effects.curvature(theta))
+
+    def _lens(self, positions: Array) -> Array:
+        """A tie tells of its ends' positions only along the line between them."""
+        (t, i, j), dim, blur = self.links, self.pairs.p, self.pairs.blur
+        gaps = positions[t, i] - positions[t, j]
+        inverses = 1 / ((gaps**2).sum(axis=1) + blur)
+        metric = dim * (gaps.T * inverses) @ gaps + blur * inverses.sum() * np.eye(dim)
+        values, axes = np.linalg.eigh(metric / len(gaps))
+        return (axes * np.sqrt(np.maximum(values, 0.05))) @ axes.T
+
+    def hop(self, placed: Placement, clouds: Clouds) -> Placement:
+        """Move each site that some centre suits much better to that centre.
 
         In a few dimensions, a climb often leaves an actor on the wrong side of a community.
         """
         positions = placed.positions
         centres = np.broadcast_to(clouds.centres, (*positions.shape[:2], *clouds.centres.shape))
         options = np.concatenate([positions[:, :, None], centres], axis=2)
-        self._evaluate(positions, placed.theta)
+        self._blur(placed.doubt)
+        self.evaluate(positions, placed.theta)
         values = self.pairs.rows(options.transpose(1, 0, 2, 3).astype(np.float32, order="C"))
-        values[:, :, 0] += 2
-        return np.take_along_axis(options, values.argmax(axis=2).T[:, :, None, None], axis=2)[
-            :, :, 0
-        ]
+        values[:, :, 0] += _HOP_MARGIN
+        chosen = np.take_along_axis(options, values.argmax(axis=2).T[:, :, None, None], axis=2)
+        return self.at(chosen[:, :, 0], placed.theta, placed.doubt)
 
     def climb(self, placed: Placement, clouds: Clouds, steps: int) -> tuple[Placement, Clouds]:
         """Improve the positions, θ and the centres, with the rest of the mixture held fixed."""
         objective = _Objective(self, placed, clouds)
+        self._blur(objective.doubt)
         with self.pairs.teamed():
             found = minimize(
                 objective,
@@ -77,7 +108,11 @@ class Placer:
                 options={"maxiter": steps, "maxfun": 2 * steps, "maxcor": 6, "ftol": 1e-6},
             )
         positions, centres, theta = objective.unpack(found.x)
-        return self.at(positions, theta, clouds.doubt), clouds.moved(centres)
+        # Stretching the space and every reach alike changes nothing: keep the mean reach at 1.
+        size = np.exp(theta[REACH:]).mean() if self.scaled else 1.0
+        theta[REACH:] -= np.log(size)
+        clouds = replace(clouds, centres=centres / size, shapes=clouds.shapes / size**2)
+        return self.at(positions / size, theta, objective.doubt / size**2), clouds
 
 
 class _Objective:
@@ -85,14 +120,21 @@ class _Objective:
 
     def __init__(self, placer: Placer, placed: Placement, clouds: Clouds) -> None:
         self.placer, self.placed, self.centres = placer, placed, clouds.centres
-        n_times, n, dim = placed.positions.shape
+        (n_times, n, dim), count = placed.positions.shape, len(clouds.centres)
         self.keep, self.spread = 1 - clouds.blending, placed.seen.spread
         self.pulls = clouds.weights.copy()
         self.pulls[1:] *= clouds.blending
-        inverses = clouds.powers(-1).reshape(len(self.centres), -1)
+        inverses = np.linalg.inv(clouds.shapes).reshape(count, -1)
         self.inverses = (clouds.weights @ inverses).reshape(n_times, n, dim, dim)
-        tightness = clouds.weights @ (1 / clouds.variances).mean(axis=1)
+        tightness = np.einsum("tiaa->ti", self.inverses) / dim
         information = placed.seen.precision
+
+        variances = _variances(information, 1 / (clouds.weights @ clouds.variances), self.keep)
+        self.doubt = float(np.average(variances, weights=placed.seen.trust))
+        self.costs = 0.5 * dim * (information * variances).sum(axis=0) * placer.scaled
+        """What each actor's uncertainty costs in likelihood. It grows as the reach shrinks, and
+        so keeps the space from shrinking with it."""
+
         # A centre carries its members along, as far as they are held by it and not by their ties.
         self.carried = self.pulls.copy()
         for t in range(1, n_times):
@@ -101,6 +143,7 @@ class _Objective:
         self.carried *= held[:, :, None]
         loads = np.einsum("tig,ti->g", clouds.weights, information * held) + 1 / self.spread
         free = placed.effect_information > 0
+        free[SLOPE] = False
         self.scales = (
             (information + tightness * (1 + self.keep**2))[:, :, None] ** -0.5,
             loads[:, None] ** -0.5,
@@ -117,20 +160,34 @@ class _Objective:
 
     def __call__(self, z: Array) -> tuple[float, Array]:
         positions, centres, theta = self.unpack(z)
-        value, gradient = self.placer._evaluate(positions, theta)
+        value, gradient = self.placer.evaluate(positions, theta)
         to_theta = self.placer.effects.slope(theta)
         if not np.isfinite([value, np.abs(gradient).max(), np.abs(to_theta).max()]).all():
             return 1e100, np.zeros_like(z)
+        costs = self.costs * np.exp(2 * np.minimum(self.placed.theta - theta, 50)[REACH:])
+        to_theta[REACH:] += 2 * costs
         residuals = positions - self.pulls @ centres
         residuals[1:] -= self.keep * positions[:-1]
         forces = np.einsum("tiab,tib->tia", self.inverses, residuals)
-        value -= 0.5 * (np.vdot(forces, residuals) + np.vdot(centres, centres) / self.spread)
+        value -= costs.sum() + 0.5 * (np.vdot(forces, residuals) + (centres**2).sum() / self.spread)
         gradient = gradient - forces
         gradient[:-1] += self.keep * forces[1:]
         count, dim = centres.shape
-        to_centres = (
-            self.pulls.reshape(-1, count).T @ forces.reshape(-1, dim) - centres / self.spread
-        )
+        to_centres = self.pulls.reshape(-1, count).T @ forces.reshape(-1, dim)
         to_centres += self.carried.reshape(-1, count).T @ gradient.reshape(-1, dim)
-        parts = zip((gradient, to_centres, to_theta), self.scales, strict=True)
+        parts = zip(
+            (gradient, to_centres - centres / self.spread, to_theta), self.scales, strict=True
+        )
         return -value, -np.concatenate([(part * scale).ravel() for part, scale in parts])
+
+
+def _variances(information: Array, tightness: Array, keep: float) -> Array:
+    """(T, n): the diagonal of the inverse of each path's precision (see ``paths.pxd``)."""
+    diagonal = information + tightness
+    diagonal[:-1] += keep**2 * tightness[1:]
+    links = (keep * tightness[1:]) ** 2
+    forward, backward = diagonal.copy(), diagonal.copy()
+    for t in range(len(links)):
+        forward[t + 1] -= links[t] / forward[t]
+        backward[-2 - t] -= links[-1 - t] / backward[-1 - t]
+    return 1 / (forward + backward - diagonal)

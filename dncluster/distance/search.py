@@ -28,6 +28,7 @@ from .units import LEVEL, NOISE, REACH, SHARE, Units
 _DIMS = (2, 3, 4, 6, 8, 12)
 _STARTS = 4
 _TREE_SITES = 1200
+_LINKS = 4000
 _SPARE_DIMS = 2
 _MOST_TURNS = 6
 
@@ -110,8 +111,16 @@ class Search:
             dyads.directed,
         )
 
+    @cached_property
+    def _links(self) -> Array:
+        """``t, i, j`` of some ties, spread evenly over the ties' total strength."""
+        ladder = np.cumsum(self.strengths)
+        rungs = np.searchsorted(ladder, np.linspace(0, ladder[-1], min(len(ladder), _LINKS)))
+        rows = np.flatnonzero(self.dyads.is_tie)[rungs]
+        return np.array([self.dyads.t[rows], self.dyads.i[rows], self.dyads.j[rows]])
+
     def _placer(self, dim: int, threads: int, tick: Tick) -> Placer:
-        return Placer(self.layout, self.units.reach, self.priors, dim, threads, tick)
+        return Placer(self.layout, self.units, self.priors, self._links, dim, threads, tick)
 
     def _as_one(self, dim: int, seed: np.random.SeedSequence, threads: int, tick: Tick) -> Found:
         with self._lock:
@@ -133,17 +142,8 @@ class Search:
         for p in range(dim + _SPARE_DIMS, dim - 1, -1):
             positions = _principal(positions, self.dyads.present, p)
             placer = self._placer(p, threads, tick)
-            clouds = Clouds(
-                np.zeros((1, p)),
-                np.full((1, p), 1.0),
-                np.eye(p)[None],
-                0.3,
-                np.ones((2, 1)),
-                together,
-                0.05,
-            )
-            placed = placer.at(positions, theta, clouds.doubt)
-            placed, clouds = placer.climb(placed, clouds, 25)
+            clouds = Clouds(np.zeros((1, p)), np.eye(p)[None], 0.3, np.ones((2, 1)), together)
+            placed, clouds = placer.climb(placer.at(positions, theta, 0.05), clouds, 25)
             positions, theta = placed.positions, placed.theta
         return self._refine(placed, mixtures.fit(placed.seen, clouds, self.priors, 4), placer)
 
@@ -154,10 +154,8 @@ class Search:
             for weights in labellings
         ]
         clouds = max(fits, key=lambda fit: fit.evidence)
-        placed = placer.at(one.placed.positions, one.placed.theta, one.clouds.doubt)
-        placed = placer.at(placer.hop(placed, clouds), placed.theta, one.clouds.doubt)
-        clouds = mixtures.fit(placed.seen, clouds, self.priors, 4)
-        return self._refine(placer.at(placed.positions, placed.theta, clouds.doubt), clouds, placer)
+        placed = placer.hop(one.placed, clouds)
+        return self._refine(placed, mixtures.fit(placed.seen, clouds, self.priors, 4), placer)
 
     def _refine(self, placed: Placement, clouds: Clouds, placer: Placer) -> Found:
         last = -np.inf
@@ -180,13 +178,13 @@ class Search:
             "labels": clouds.weights.argmax(axis=2).T.astype(np.int32),
             "positions": (placed.positions.transpose(1, 0, 2) - middle) @ axes,
             "centres": (clouds.centres - middle) @ axes,
-            "roots": axes.T @ clouds.powers(0.5),
+            "roots": axes.T @ np.linalg.cholesky(clouds.shapes),
             "chain": clouds.chain,
             "blending": np.array([clouds.blending]),
         }
         priors, square = self.priors, self.units.stretch(placed.theta) ** 2
         sizes = clouds.weights.sum(axis=(0, 1))
-        variance = np.exp(np.average(np.log(clouds.variances.mean(axis=1)), weights=sizes))
+        variance = np.exp(np.average(np.log(clouds.variances), weights=sizes))
         automatic = {
             "spread_scale": priors.spread_shape * (inside.var(axis=0).mean() + variance) / square,
             "shape_rate": priors.shape_concentration * square / ((dim + 1) * variance),
@@ -216,8 +214,8 @@ def _principal(positions: Array, present: Array, dim: int) -> Array:
 def _tree_labels(placed: Placement, count: int, rng: np.random.Generator, attempt: int) -> Array:
     """(T, n, G) indicators from Ward's clusters of the better-placed sites, or of a part of them."""
     points = placed.positions.reshape(-1, placed.positions.shape[2])
-    trust = np.minimum(placed.seen.precision.ravel(), placed.seen.typical)
-    size = min(_TREE_SITES, int(trust.sum() / trust.max()) // (2 if attempt else 1))
+    trust = placed.seen.trust.ravel()
+    size = min(_TREE_SITES, int(trust.sum()) // (2 if attempt else 1))
     size = min(max(size, 2 * count), len(points))
     sample = points[rng.choice(len(points), size, replace=False, p=trust / trust.sum())]
     members = np.eye(count)[fcluster(ward(sample), count, "maxclust") - 1]

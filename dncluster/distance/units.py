@@ -14,7 +14,7 @@ import numpy as np
 from ..core.protocol import Array, State
 from .priors import Priors, rescaled
 
-LEVEL, SHARE, NOISE, REACH = range(4)
+LEVEL, SHARE, NOISE, SLOPE, REACH = range(5)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,8 @@ class Units:
 
     def stretch(self, theta: Array) -> float:
         """A point's lengths over those on which the kernels' priors are set."""
-        return exp(theta[LEVEL]) if self.scaled else 1.0
+        size = exp(theta[LEVEL]) * float(np.exp(theta[REACH:]).mean()) if self.scaled else 1.0
+        return size * exp(-theta[SLOPE])
 
     def length(self, theta: Array) -> float:
         """A point's lengths over the public ones."""
