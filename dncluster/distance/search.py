@@ -15,6 +15,7 @@ from scipy.special import logit
 
 from ..core import team
 from ..core.dyads import Dyads
+from ..core.graphs import Graphs
 from ..core.partition import Partitioner, derive
 from ..core.protocol import Array, Start, Tick
 from . import clouds as mixtures
@@ -76,9 +77,9 @@ class Search:
     ) -> Start:
         """Go up through the dimensions for as long as the evidence grows."""
         threads = team.useful_threads(threads, self.layout.codes.size)
-        partitioner = Partitioner(self._strong, seed)
+        partitioner = Partitioner(self._strong, seed, threads, tick)
         count = (starts or _STARTS) // 2 if n_communities > 1 else 0
-        labellings = partitioner.candidates(n_communities, count, threads) if count else []
+        labellings = partitioner.candidates(n_communities, count) if count else []
         best = None
         for p in [dim] if dim else dims_to_try(n_communities, self.dyads.n_actors):
             found = self._as_one(p, seed, threads, tick)
@@ -97,19 +98,15 @@ class Search:
         return self._start(best)
 
     @cached_property
-    def _strong(self) -> Dyads:
+    def _strong(self) -> Graphs:
         """The stronger ties, at most a quarter of the dyads, as a binary network."""
         dyads = self.dyads
         share = min(1.0, 0.25 * dyads.n_observed / dyads.n_ties)
         keep = np.flatnonzero(dyads.is_tie)[
             self.strengths >= np.quantile(self.strengths, 1 - share)
         ]
-        return Dyads(
-            *(a[keep] for a in (dyads.t, dyads.i, dyads.j)),
-            np.ones(len(keep)),
-            dyads.present,
-            dyads.directed,
-        )
+        t, i, j = (index[keep] for index in (dyads.t, dyads.i, dyads.j))
+        return Graphs(Dyads(t, i, j, np.ones(len(keep)), dyads.present, dyads.directed))
 
     @cached_property
     def _links(self) -> Array:
