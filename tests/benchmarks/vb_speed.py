@@ -1,0 +1,98 @@
+"""The speed and memory of variational Bayes on the exact path. Run it on an idle machine.
+
+python tests/benchmarks/vb_speed.py [iteration] [fit] [threads] [memory]
+"""
+
+import resource
+import subprocess
+import sys
+import time
+
+import numpy as np
+from common import REPORT_SEED, RESULTS, best_time, yardstick
+
+import dncluster as dn
+from dncluster.core import simd
+
+
+def no_tick(steps):
+    pass
+
+
+def iteration(n, dim):
+    """A whole iteration, as the difference between a long and a short run with tol=0."""
+    model = dn.Projection()._bind(dn.simulate(n_actors=n, seed=REPORT_SEED)._dyads)
+    start = model.explore(6, dim, 2, np.random.SeedSequence(0), 1, no_tick)
+    extra, repeats, unit, fastest = (100, 7, yardstick(n), simd.path)
+    if n > 100:
+        extra, repeats = 8, 1
+    for simd.path in simd.SUPPORTED:
+        short, long = (
+            best_time(lambda k=k: model.approximate(start, k, 0, 1, no_tick), repeats)
+            for k in (2, 2 + extra)
+        )
+        print(f"iteration, n={n}, p={dim}, {simd.path}: {(long - short) / extra / unit:.3f}")
+    simd.path = fastest
+
+
+def whole_fit(edges, size=6, **options):
+    fit = dn.fit(edges, size, seed=0, **options)
+    return fit.memberships, fit.positions, fit.transitions, fit.communities, fit.parameters
+
+
+def fits():
+    from leiden import temporal_leiden
+
+    sims = [
+        dn.simulate(transitions=("sticky", "transitory")[k % 2], seed=REPORT_SEED + k)
+        for k in range(10)
+    ]
+    works = {
+        "fit, G given": (lambda sim: whole_fit(sim.edges), 2),
+        "fit, all automatic": (lambda sim: whole_fit(sim.edges, "auto"), 1),
+        "temporal Leiden": (lambda sim: temporal_leiden(sim.network), 1),
+    }
+    for name, (work, repeats) in works.items():
+        times = [best_time(lambda s=s, work=work: work(s), repeats) for s in sims]
+        low, middle, high = np.quantile(times, [0, 0.5, 1]) / yardstick(100)
+        print(f"{name}, n=100: median {middle:.0f}, range {low:.0f} to {high:.0f}")
+
+
+def threads():
+    edges, seconds, frames = dn.simulate(n_actors=1000, seed=REPORT_SEED).edges, [], []
+    for n_jobs in (1, 2):
+        began = time.perf_counter()
+        frames.append(whole_fit(edges, n_jobs=n_jobs))
+        seconds.append(time.perf_counter() - began)
+    same = all(a.equals(b) for a, b in zip(*frames, strict=True))
+    print(f"fit, G given, n=1000: {seconds[0] / yardstick(1000):.1f}")
+    print(f"two threads: {seconds[0] / seconds[1]:.2f} times faster; same frames: {same}")
+
+
+def memory(n, options):
+    """Peak memory of a process that reads a Parquet file and fits it."""
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    path = RESULTS / "memory.parquet"
+    code = f"import dncluster as dn; dn.simulate(n_actors={n}, seed={REPORT_SEED}, **{options})"
+    subprocess.run([sys.executable, "-c", f"{code}.edges.to_parquet({str(path)!r})"], check=True)
+    subprocess.run([sys.executable, __file__, "peak", str(path)], check=True)
+    path.unlink()
+
+
+if __name__ == "__main__":
+    asked = sys.argv[1:] or ["iteration", "fit", "threads", "memory"]
+    if asked[0] == "peak":
+        fit = dn.fit(asked[1], 6, seed=0)
+        tables = fit.memberships, fit.positions
+        print(fit, f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+    if "iteration" in asked:
+        for n in (100, 1000):
+            for dim in (3, 10):
+                iteration(n, dim)
+    if "fit" in asked:
+        fits()
+    if "threads" in asked:
+        threads()
+    if "memory" in asked:
+        memory(2000, {})
+        memory(5000, {})
