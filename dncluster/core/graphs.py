@@ -24,6 +24,10 @@ def product(snapshots: Snapshots, values: Array, threads: int = 1) -> Array:
     return out
 
 
+def _both_ways(graph: sparse.csr_array) -> sparse.csr_array:
+    return (graph + graph.T).copy()  # the sum holds room for both terms, and the copy does not
+
+
 class Graphs:
     def __init__(self, dyads: Dyads) -> None:
         self.dyads = dyads
@@ -31,12 +35,17 @@ class Graphs:
 
     def _snapshots(self, keep: Array) -> Snapshots:
         dyads, n = self.dyads, self.dyads.n_actors
+        spans = list(map(dyads.rows_at, range(dyads.n_times)))
+        ones = np.ones(max(np.count_nonzero(keep[rows]) for rows in spans), dtype=np.float32)
         snapshots = []
-        for rows in map(dyads.rows_at, range(dyads.n_times)):
-            i, j = dyads.i[rows][keep[rows]], dyads.j[rows][keep[rows]]
-            starts = np.searchsorted(i, np.arange(n + 1, dtype=i.dtype)).astype(j.dtype)
-            graph = sparse.csr_array((np.ones(len(j), dtype=np.float32), j, starts), (n, n))
-            snapshots.append(graph if dyads.directed else graph + graph.T)
+        for rows in spans:
+            kept = slice(None) if keep[rows].all() else keep[rows]
+            i, j = dyads.i[rows][kept], dyads.j[rows][kept]
+            graph = sparse.csr_array((n, n), dtype=np.float32)
+            # The constructor would copy these views, which cost nothing as they are.
+            graph.data, graph.indices = ones[: len(j)], np.ascontiguousarray(j)
+            graph.indptr = np.searchsorted(i, np.arange(n + 1, dtype=i.dtype)).astype(j.dtype)
+            snapshots.append(graph if dyads.directed else _both_ways(graph))
         return snapshots
 
     @cached_property
@@ -52,15 +61,12 @@ class Graphs:
     @cached_property
     def symmetric(self) -> Snapshots:
         """The ties, whichever way they point."""
-        return [graph + graph.T for graph in self.ties] if self.dyads.directed else self.ties
+        return list(map(_both_ways, self.ties)) if self.dyads.directed else self.ties
 
     @cached_property
     def summed(self) -> sparse.csr_array:
         """The sum of ``symmetric`` over time."""
-        parts = self.symmetric
-        while len(parts) > 1:
-            parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
-        return parts[0]
+        return sum(self.symmetric[1:], self.symmetric[0]).copy()
 
     @cached_property
     def degrees(self) -> Array:

@@ -25,7 +25,7 @@ class Anderson:
         residual, last = after - before, self._last
         self._last = before, residual
         if last is None:
-            self._moves, self._changes = np.empty((2, self._memory, len(before)))
+            self._moves, self._changes = np.empty((2, self._memory, len(before)), np.float32)
             self._system = np.empty((self._memory, self._memory))
             self._weighted = np.empty_like(self._moves)
             return None
@@ -37,10 +37,11 @@ class Anderson:
         np.multiply(moves[new], metric, out=weighted[new])
         system = self._system[:kept, :kept]
         system[new], system[:, new] = changes @ weighted[new], weighted @ changes[new]
-        system[new, new] *= 1 + 1e-8
-        *_, blend, singular = dgesv(system, -(weighted @ residual))
+        system[new, new] *= 1 + 1e-6
+        *_, blend, singular = dgesv(system, -(weighted @ residual.astype(np.float32)))
         if singular:
             return None
-        step = blend @ moves + blend @ changes
+        blend = blend.astype(np.float32)
+        step = (blend @ moves + blend @ changes).astype(float)
         longest = max(step.max(), -step.min())
         return step * min(1.0, _LONGEST / longest) if 0 < longest < np.inf else None

@@ -27,7 +27,11 @@ def papers_design(truth, seed):
 def own_design(truth, size, seed):
     shares = np.linspace(3, 1, size)
     sim = dn.simulate(
-        truth, n_actors=SIZES[size], n_communities=size, proportions=shares / shares.sum(), seed=seed
+        truth,
+        n_actors=SIZES[size],
+        n_communities=size,
+        proportions=shares / shares.sum(),
+        seed=seed,
     )
     fit = real.quiet(dn.fit, sim.network, seed=seed)
     return found(sim, fit) | {"true_dim": sim._state["centres"].shape[1]}
@@ -68,7 +72,9 @@ def bic(truth, seed):
 
 def tally(table, by):
     table = table.assign(
-        sets=1, right_size=table["chosen"] == table["size"], right_dim=table["dim"] == table["true_dim"]
+        sets=1,
+        right_size=table["chosen"] == table["size"],
+        right_dim=table["dim"] == table["true_dim"],
     )
     if "geometry" in table:
         table["right_geometry"] = table["geometry"] == table["truth"]

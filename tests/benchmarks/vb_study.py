@@ -19,7 +19,11 @@ def recorded_groups(name, seed):
 
 def unlabelled():
     got = dn.read_edges(DATA / "got.csv", directed=False, presence="active", threshold=0)
-    networks = {"knecht": (DATA / "knecht.csv", 3), "trade": (real.trade_ties(), 4), "got": (got, 6)}
+    networks = {
+        "knecht": (DATA / "knecht.csv", 3),
+        "trade": (real.trade_ties(), 4),
+        "got": (got, 6),
+    }
     for name, (data, size) in networks.items():
         fit = real.quiet(dn.fit, data, size, seed=REPORT_SEED)
         print(name, fit, f"finite: {real.all_finite(fit)}, converged: {fit.converged}")
