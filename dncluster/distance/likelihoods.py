@@ -22,16 +22,22 @@ _CELLS_AT_ONCE = 2**20
 
 def predictor(state: State, t: Array | int, i: Array, j: Array) -> Array:
     """η_ijt for index arrays that broadcast; for ranks, the log of j's worth to i."""
-    positions = state["positions"]
-    gaps = np.subtract(positions[t, i], positions[t, j], dtype=np.float64)
-    distances = np.sqrt(np.einsum("...p,...p->...", gaps, gaps))
+    squares = np.zeros(np.broadcast_shapes(*map(np.shape, (t, i, j))))
+    for coordinate in np.moveaxis(state["positions"], 2, 0):
+        gaps = coordinate[t, i] - coordinate[t, j]
+        gaps *= gaps
+        squares += gaps
+    distances = np.sqrt(squares, out=squares)
     if "reach" not in state:
         return state.get("intercept", 0.0) - distances
     reach = state["reach"].astype(np.float64)
     if "beta" not in state and "beta_in" not in state:
-        return np.log(reach[j]) - distances
-    beta_in, beta_out = (state.get(name, state.get("beta")) for name in ("beta_in", "beta_out"))
-    return beta_in * (1 - distances / reach[j]) + beta_out * (1 - distances / reach[i])
+        return np.log(reach)[j] - distances
+    beta_in, beta_out = (
+        np.float64(state.get(name, state.get("beta"))) for name in ("beta_in", "beta_out")
+    )
+    distances *= (beta_in / reach)[j] + (beta_out / reach)[i]
+    return np.subtract(beta_in + beta_out, distances, out=distances)
 
 
 @dataclass(frozen=True)
