@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import xlogy
 
 from ._labels import forward_backward
-from .graphs import Graphs, product
+from .graphs import Snapshots, product
 from .protocol import Array, Tick
 
 _PSEUDO_TIES = 0.5
@@ -62,8 +62,9 @@ class BlockModel:
     That form looks only for groups with many ties inside, and is not drawn to other patterns.
     """
 
-    def __init__(self, graphs: Graphs, planted: bool, threads: int, tick: Tick) -> None:
-        self.snapshots, self.degrees = graphs.symmetric, graphs.degrees
+    def __init__(self, snapshots: Snapshots, planted: bool, threads: int, tick: Tick) -> None:
+        self.snapshots = snapshots
+        self.degrees = np.array([graph.sum(axis=1) for graph in snapshots])
         self.planted, self.threads, self.tick = planted, threads, tick
         self.totals = np.maximum(self.degrees.sum(axis=1, keepdims=True, dtype=np.float64), 1)
 

@@ -58,20 +58,9 @@ class Graphs:
         """The same for the rows that are not ties."""
         return self._snapshots(~self.dyads.is_tie)
 
-    @cached_property
     def symmetric(self) -> Snapshots:
-        """The ties, whichever way they point."""
+        """The ties, whichever way they point. It is not kept, as only the starts need it."""
         return list(map(_both_ways, self.ties)) if self.dyads.directed else self.ties
-
-    @cached_property
-    def summed(self) -> sparse.csr_array:
-        """The sum of ``symmetric`` over time."""
-        return sum(self.symmetric[1:], self.symmetric[0]).copy()
-
-    @cached_property
-    def degrees(self) -> Array:
-        """(T, n) row sums of ``symmetric``."""
-        return np.array([graph.sum(axis=1) for graph in self.symmetric])
 
     @cached_property
     def listed_rows(self) -> Array:

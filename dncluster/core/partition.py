@@ -1,11 +1,13 @@
 """Starting labels for either model: spectral clusters, refined by a block model."""
 
+from functools import cached_property
+
 import numpy as np
 
 from . import spectral
 from .blocks import BlockModel
 from .dyads import Dyads
-from .graphs import Graphs
+from .graphs import Graphs, Snapshots
 from .protocol import Array, Tick
 
 KINDS = ("planted", "general", "summed")
@@ -37,22 +39,27 @@ class Partitioner:
         threads: int = 1,
         tick: Tick = lambda steps: None,
     ) -> None:
-        self.graphs = Graphs(graphs) if isinstance(graphs, Dyads) else graphs
+        self.snapshots = (Graphs(graphs) if isinstance(graphs, Dyads) else graphs).symmetric()
+        self.shape = len(self.snapshots), self.snapshots[0].shape[0]
         self.seed, self.threads, self.tick = seed, threads, tick
+
+    @cached_property
+    def _summed(self) -> Snapshots:
+        return [sum(self.snapshots[1:], self.snapshots[0])]
 
     def embedding(self, dim: int) -> Array:
         """The unfolded spectral embedding, (T, n, dim)."""
-        return spectral.embed(self.graphs.symmetric, dim, derive(self.seed, 0, dim), self.threads)
+        return spectral.embed(self.snapshots, dim, derive(self.seed, 0, dim), self.threads)
 
     def candidates(self, n_communities: int, count: int) -> list[Array]:
         """(T, n, G) label weights from ``count`` attempts, of each kind in turn."""
         if n_communities == 1:
-            return [np.ones((*self.graphs.degrees.shape, 1))]
+            return [np.ones((*self.shape, 1))]
         return [self._attempt(n_communities, index).astype(float) for index in range(count)]
 
     def _attempt(self, n_communities: int, index: int) -> Array:
         rng, kind = derive(self.seed, 1, n_communities, index), KINDS[index % len(KINDS)]
-        snapshots = self.graphs.symmetric if kind == "general" else [self.graphs.summed]
+        snapshots = self.snapshots if kind == "general" else self._summed
         # Too many clusters, merged down, escape the optima where one is split and two are joined.
         size, dim, tries = n_communities + max(2, n_communities // 2), n_communities + 1, 1
         if kind == "summed":
@@ -60,9 +67,9 @@ class Partitioner:
         points = spectral.embed(snapshots, dim, rng, self.threads)
         weights = spectral.spherical_kmeans(points.reshape(-1, dim), size, rng, tries)
         weights = np.broadcast_to(
-            weights.reshape(len(snapshots), -1, size), (*self.graphs.degrees.shape, size)
+            weights.reshape(len(snapshots), -1, size), (*self.shape, size)
         )
         if kind == "summed":
             return np.ascontiguousarray(weights)
-        blocks = BlockModel(self.graphs, kind == "planted", self.threads, self.tick)
+        blocks = BlockModel(self.snapshots, kind == "planted", self.threads, self.tick)
         return blocks.fit(weights, n_communities).weights

@@ -87,8 +87,10 @@ class Search:
     ) -> tuple[Factors, float]:
         """The winning factors, and the score that compares numbers of communities."""
         dyads = self.graphs.dyads
-        partitioner = Partitioner(self.graphs, seed, self.threads, self.tick)
-        found = partitioner.candidates(n_communities, starts or len(KINDS))
+        count = starts or len(KINDS)
+        found = Partitioner(self.graphs, seed, self.threads, self.tick).candidates(
+            n_communities, count
+        )
         most = dim or largest_dim(n_communities, dyads.n_actors)
         best = self._best_labels(found, most)
         if dim is None and most > 2:
