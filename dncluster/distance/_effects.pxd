@@ -16,3 +16,4 @@ cdef class Effects:
     cdef double apply(self, const double* theta) noexcept nogil
     cdef void gradient(self, const double* theta, double to_stretch, double* out) noexcept nogil
     cdef void information(self, const double* theta, double* out) noexcept nogil
+    cdef double log_public_prior(self, const double* theta) noexcept nogil

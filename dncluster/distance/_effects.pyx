@@ -124,6 +124,22 @@ cdef class Effects:
         if self.scaled:
             out[LEVEL] = out[LEVEL] * level * level + 4
 
+    cdef double log_public_prior(self, const double* theta) noexcept nogil:
+        """After `apply`: the log prior of α or the βs, σ² and s, up to a constant."""
+        cdef Py_ssize_t i, n = self.pairs.n
+        cdef double prior = 0
+        if self.scaled:
+            prior = exp(2 * theta[LEVEL]) * squares(theta[SHARE], self.pairs.directed)
+        elif self.pairs.family != PAIR_RANK:
+            prior = theta[LEVEL] * theta[LEVEL]
+        prior /= -2 * self.variance
+        if self.pairs.family == PAIR_CONTINUOUS:
+            prior -= 2 * (self.noise_shape + 1) * theta[NOISE]
+            prior -= self.noise_scale * exp(-2 * theta[NOISE])
+        for i in range(n if self.reach else 0):
+            prior += (self.concentration - 1) * log(self.reaches[i] / self.total)
+        return prior
+
     def set(self, const double[::1] theta):
         """Put θ in place, and return its log prior."""
         return self.apply(&theta[0])

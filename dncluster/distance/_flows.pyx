@@ -38,9 +38,6 @@ cdef enum:
     # `tuning` holds the log of each block's factor, and then these.
     LOG_STEP = BLOCKS
     ADAPTED
-    MOVES
-    ACCEPTED
-    LEAPS
     BAR
     TUNING_SIZE
 
@@ -198,10 +195,6 @@ cdef class Flow:
             self.tuning[ADAPTED] += 1
             change = 1.5 * (chance - TARGET_ACCEPTANCE) * pow(self.tuning[ADAPTED] + 2, -0.6)
             self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + change, 1)
-        else:
-            self.tuning[MOVES] += 1
-            self.tuning[ACCEPTED] += chance
-            self.tuning[LEAPS] += leaps
 
 
 cdef class Centred(Flow):

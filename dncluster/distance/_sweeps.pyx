@@ -153,7 +153,8 @@ cdef class Sampler:
             likelihood = self.log_likelihood[0]
             if self.pairs.family == PAIR_RANK:
                 likelihood = self.pairs.race(NULL)
-            prior = self.effects.apply(&self.theta[0]) + self.mixture.log_paths(&self.work[0])
+            prior = self.effects.log_public_prior(&self.theta[0])
+            prior += self.mixture.log_paths(&self.work[0])
             prior += self.mixture.log_hyperprior(self.effects.log_stretch)
             for i in range(self.mixture.n):
                 prior += self.mixture.log_labels(&self.mixture.labels[i, 0])
