@@ -21,6 +21,12 @@ def empty(size: int, dtype: DTypeLike) -> NDArray:
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 
+def give_back(rows: int) -> None:
+    """Return the pool's free pages to the system; it would otherwise keep them during the fit."""
+    if rows >= LONG_TABLE:
+        pa.default_memory_pool().release_unused()
+
+
 def each(work: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
     """``work`` on each item. PyArrow's thread count, which governs the reading, holds here too."""
     threads = min(pa.cpu_count(), len(items), 4)

@@ -14,6 +14,7 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from . import limits
 from .arrays import dyad_name
+from .bulk import give_back
 from .columns import Column, Wanted
 from .ids import read_ids
 from .merging import Merger, Rows
@@ -86,9 +87,11 @@ def read_edges(
         if freq is not None:
             raise InputError("freq= bins a column of times, so it cannot be used with t=None.")
         table["t"] = Column("t", pd.Series(np.zeros(rows, dtype=np.int64)), str)
-    timeline = Timeline(table["t"], freq, date_format, notes)
+    # Each column is let go as soon as it has been coded, which keeps the peak of memory low.
+    values = _read_weights(table.pop("y", None), notes)
+    timeline = Timeline(table.pop("t"), freq, date_format, notes)
     rule = presence if isinstance(presence, str) and presence in ("all", "active") else "listed"
-    id_columns = [table["i"], table["j"]]
+    id_columns = [table.pop("i"), table.pop("j")]
     if rule == "listed":
         roster, roster_times = _read_roster(presence, t is not None, timeline, options, notes)
         id_columns.append(roster)
@@ -97,9 +100,8 @@ def read_edges(
     if freq is None:
         limits.check_raw_times(rows, len(actors), len(times))
     limits.check_size(len(actors), len(times))
-    valued = "y" in table and not all_ones(table["y"])
-    values = read_values(table["y"], notes) if valued else None
-    del table, id_columns
+    del id_columns
+    give_back(rows)
 
     shape, name = (len(times), len(actors)), partial(dyad_name, actors, times)
     present = mark(shape, when, first, second) if rule == "active" else np.ones(shape, dtype=bool)
@@ -125,6 +127,7 @@ def read_edges(
         dyads = restrict(dyads, mark(shape, roster_times, listed[0]), name, notes)
     elif rule == "active":
         notes.add("An actor is present where it appears in a row.")
+    give_back(rows)
     network = Network._from_parts(dyads, actors, times, notes.publish())
     network._events = values is None
     return network
@@ -177,6 +180,10 @@ def _check_arguments(
             f"threshold={threshold!r} is negative, so every pair without a row would be a tie. "
             "Pass unlisted='missing', or a threshold of 0 or more."
         )
+
+
+def _read_weights(column: Column | None, notes: Notes) -> NDArray[np.float64] | None:
+    return None if column is None or all_ones(column) else read_values(column, notes)
 
 
 def _read_roster(
