@@ -22,7 +22,7 @@ from numpy.random.c_distributions cimport random_standard_normal
 from dncluster.core.linalg cimport dot
 from dncluster.distance._effects cimport REACH, Effects
 from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport PAIR_GRADIENT, PAIR_VALUE, Pairs
+from dncluster.distance._pair cimport PAIR_GRADIENT, PAIR_VALUE
 from dncluster.distance.paths cimport (
     Paths, factor_path, roll_back, solve_backward, solve_forward, unroll,
 )
@@ -273,7 +273,8 @@ cdef class NonCentred(Flow):
             for a in range(p):
                 at = self.first_centre + g * p + a
                 self.q[at] = self.mixture.centres[g, a]
-                self.from_data[at], self.from_prior[at] = self.loads[g], self.typical[CENTRE_PRECISION]
+                self.from_data[at] = self.loads[g]
+                self.from_prior[at] = self.typical[CENTRE_PRECISION]
                 for b in range(a + 1):
                     at = self.first_root + (g * p + a) * p + b
                     self.q[at] = self.mixture.roots[g, a, b] / self.mixture.roots[g, b, b]
@@ -328,8 +329,8 @@ cdef class NonCentred(Flow):
     cdef double pull(self) noexcept nogil:
         cdef Py_ssize_t k, g, a, b, at, first, G = self.mixture.G
         cdef Py_ssize_t p = self.mixture.p, n_sites = self.first_centre - self.first_site
-        cdef double force, blending = self.mixture.blending[0], value = 0
-        cdef double to_blending = self.mixture.blending_mean - blending
+        cdef double force, value = 0
+        cdef double to_blending = self.mixture.blending_mean - self.mixture.blending[0]
         cdef const double* centres = &self.mixture.centres[0, 0]
         cdef const double* roots = &self.mixture.roots[0, 0, 0]
         cdef const double* noise = &self.q[self.first_site]

@@ -206,7 +206,7 @@ cdef class Pairs:
     cdef double race_row(self, Py_ssize_t t, Py_ssize_t i, bitgen_t* rng) noexcept nogil:
         """Each place is decided after an exponential wait, at the rate of all the worth that is
         left. A partner's exposure is the sum of the waits until it is named."""
-        cdef Py_ssize_t j, k, row = t * self.codes.shape[1] + i
+        cdef Py_ssize_t _, j, k, row = t * self.codes.shape[1] + i
         cdef Py_ssize_t first = self.firsts[row], count = self.firsts[row + 1] - first
         cdef double* worth = &self.race_work[0, 0]
         cdef double* left = &self.race_work[1, 0]
@@ -230,7 +230,7 @@ cdef class Pairs:
             left[k] = rest
         for k in range(count):
             # Tied partners all race from the first of their places.
-            for j in range(self.tied[first + k]):
+            for _ in range(self.tied[first + k]):
                 clock += (random_standard_exponential(rng) if rng else 1) / left[k]
                 product *= left[k]
                 if not 1e-200 < product < 1e200:

@@ -89,8 +89,10 @@ cdef class Sampler:
         self.mixture.draw_centres(rng, log_stretch)
         self.mixture.draw_shapes(rng, log_stretch)
         self.mixture.draw_blending(rng)
-        # Where neither set of coordinates suits all sites, longer trajectories pay.
-        cdef Py_ssize_t leaps = 9 if self.typical[NON_CENTRED] > 0.8 else 15
+        # Where neither set of coordinates suits all sites, a draw needs a longer trajectory.
+        cdef Py_ssize_t leaps = 15 if self.mixture.n < 500 else 12
+        if self.typical[NON_CENTRED] > 0.8:
+            leaps = 9
         if rng.next_double(rng.state) < self.typical[NON_CENTRED]:
             self.non_centred.move(rng, leaps, adapt)
         else:

@@ -58,7 +58,7 @@ class DistanceChain:
 
 
 def _disperse(point: State, extras: State, rng: np.random.Generator) -> None:
-    """Move from posterior means to something like a draw, with errors wider than the posterior's."""
+    """Move from posterior means to something like a draw, but with wider errors."""
     labels, information = point["labels"], extras["site_information"]
     count, dim = point["centres"].shape
     point["roots"] *= np.exp(0.25 * (rng.standard_normal() + rng.standard_normal((count, 1, 1))))

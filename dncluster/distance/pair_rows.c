@@ -6,7 +6,7 @@ enum { TIE_OUT = 1, SEEN_OUT = 2, TIE_IN = 4, SEEN_IN = 8 };
 enum { OFFSET, RECEIVE, SEND, COORDINATES };
 
 /* A row is worked in chunks and each chunk in stages, because short loops keep more vectors in
- * flight than one long chain does. A chunk's divisors, each at most 2, cannot overflow. */
+ * flight than one long chain does. A chunk's product of 1 + excess stays under 2^64. */
 #define VECTORS 32
 #define CHUNK (VECTORS * LANES)
 #define EACH for (ptrdiff_t u = 0, j = first; j < last; u++, j += LANES)
@@ -111,7 +111,8 @@ INLINE void chunk_in(const pair_snapshot *s, int family, int directed, int mode,
         vf out = information ? p.out.weight : p.out.score;
         vf in = information ? p.in.weight : p.in.score;
         vf lever = information ? d[u] * d[u] : -d[u];
-        vf out_slope = v_load(s->receive + j) + own_send, in_slope = v_load(s->send + j) + own_receive;
+        vf out_slope = v_load(s->receive + j) + own_send;
+        vf in_slope = v_load(s->send + j) + own_receive;
         ahead += (float)LANES;
         value += p.out.value + p.in.value;
         divisor *= (1.0f + p.out.excess) * (1.0f + p.in.excess);

@@ -24,7 +24,7 @@ from .layout import Layout
 from .placement import Placement, Placer
 from .priors import Priors
 from .sketch import sketch, strengths
-from .units import LEVEL, NOISE, REACH, SHARE, Units
+from .units import LEVEL, REACH, SHARE, Units
 
 _DIMS = (2, 3, 4, 6, 8, 12)
 _STARTS = 4
@@ -80,7 +80,7 @@ class Search:
         partitioner = Partitioner(self._strong, seed, threads, tick)
         count = (starts or _STARTS) // 2 if n_communities > 1 else 0
         labellings = partitioner.candidates(n_communities, count) if count else []
-        best = None
+        best: Found | None = None
         for p in [dim] if dim else dims_to_try(n_communities, self.dyads.n_actors):
             found = self._as_one(p, seed, threads, tick)
             if n_communities > 1:
@@ -88,9 +88,8 @@ class Search:
                 rng = derive(seed, 2, p)
                 own = [_tree_labels(found.placed, n_communities, rng, k) for k in range(trees)]
                 earlier = [best.clouds.weights] if best else []
-                found = self._divide(
-                    found, own + labellings + earlier, self._placer(p, threads, tick)
-                )
+                placer = self._placer(p, threads, tick)
+                found = self._divide(found, own + labellings + earlier, placer)
             if best and not found.evidence > best.evidence:
                 break
             best = found
@@ -102,9 +101,8 @@ class Search:
         """The stronger ties, at most a quarter of the dyads, as a binary network."""
         dyads = self.dyads
         share = min(1.0, 0.25 * dyads.n_observed / dyads.n_ties)
-        keep = np.flatnonzero(dyads.is_tie)[
-            self.strengths >= np.quantile(self.strengths, 1 - share)
-        ]
+        weakest = np.quantile(self.strengths, 1 - share)
+        keep = np.flatnonzero(dyads.is_tie)[self.strengths >= weakest]
         t, i, j = (index[keep] for index in (dyads.t, dyads.i, dyads.j))
         return Graphs(Dyads(t, i, j, np.ones(len(keep)), dyads.present, dyads.directed))
 
@@ -131,10 +129,9 @@ class Search:
         """Begin in spare dimensions, where groups can pass each other, and drop them one by one."""
         positions = sketch(self.dyads, self.strengths, dim + _SPARE_DIMS, rng)
         theta = np.zeros(REACH + self.dyads.n_actors)
-        theta[SHARE], theta[NOISE], level = 0.5, 0.0, self.level + 2
-        theta[LEVEL] = (
-            np.log(max(level, 0.5)) if self.units.scaled else level * (self.units.ties != "rank")
-        )
+        theta[SHARE], level = 0.5, self.level + 2  # a typical distance in the sketch is 2
+        if self.units.ties != "rank":
+            theta[LEVEL] = np.log(max(level, 0.5)) if self.units.scaled else level
         together = np.ones((*self.dyads.present.shape, 1))
         for p in range(dim + _SPARE_DIMS, dim - 1, -1):
             positions = _principal(positions, self.dyads.present, p)
@@ -209,7 +206,7 @@ def _principal(positions: Array, present: Array, dim: int) -> Array:
 
 
 def _tree_labels(placed: Placement, count: int, rng: np.random.Generator, attempt: int) -> Array:
-    """(T, n, G) indicators from Ward's clusters of the better-placed sites, or of a part of them."""
+    """(T, n, G) indicators from Ward's clusters of the better-placed sites, or of half of them."""
     points = placed.positions.reshape(-1, placed.positions.shape[2])
     trust = placed.seen.trust.ravel()
     size = min(_TREE_SITES, int(trust.sum()) // (2 if attempt else 1))

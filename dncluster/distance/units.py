@@ -60,7 +60,7 @@ class Units:
 
     def effects(self, theta: Array) -> State:
         """The likelihood's parameters by their public names."""
-        named = {}
+        named: dict[str, float | Array] = {}
         if self.scaled:
             total, share = exp(theta[LEVEL]) * self.value, theta[SHARE]
             both = {"beta_in": total * share, "beta_out": total * (1 - share)}

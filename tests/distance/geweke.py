@@ -10,7 +10,7 @@ from .toys import bind, draw_values, start_at, with_unit
 N, T, G, P = 5, 3, 2, 2
 PRESENT = np.arange(N) != np.array([[-1], [4], [-1]])
 LARGEST = 25
-"""Both simulators are conditioned on no value being larger, or a wild count would trap the chain."""
+"""Both simulators are conditioned on no larger value, or a wild count would trap the chain."""
 
 
 def priors_for(kind):
