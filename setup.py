@@ -4,6 +4,7 @@ Every ``dncluster/**/_name.pyx`` is one extension. If ``name_rows.c`` lies besid
 is compiled once for each instruction set and all three objects are linked in.
 """
 
+import multiprocessing
 import os
 import platform
 import sysconfig
@@ -28,6 +29,9 @@ DIRECTIVES = {
     "cdivision": True,
     "auto_pickle": False,
 }
+SHARED = "dncluster.core._cyutility"
+"""One copy of Cython's memoryview code for all the modules."""
+JOBS = min(os.cpu_count() or 1, 4)
 NUMPY = Path(numpy.get_include())
 
 
@@ -79,10 +83,15 @@ class BuildPaths(build_ext):
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("dncluster").rglob("_*.pyx"))],
+        [
+            Extension(SHARED, ["dncluster/core/_cyutility.c"]),
+            *map(extension, sorted(Path("dncluster").rglob("_*.pyx"))),
+        ],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
+        nthreads=JOBS if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives=DIRECTIVES,
     ),
     cmdclass={"build_ext": BuildPaths},
-    options={"build_ext": {"parallel": min(os.cpu_count() or 1, 4)}},
+    options={"build_ext": {"parallel": JOBS}},
 )
