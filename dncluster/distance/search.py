@@ -32,6 +32,8 @@ _TREE_SITES = 1200
 _LINKS = 4000
 _SPARE_DIMS = 2
 _MOST_TURNS = 6
+_STAYING_ODDS = (10, 100)
+"""Between these odds against a move, the prior on transitions follows the start."""
 
 
 def dims_to_try(n_communities: int, n_actors: int) -> list[int]:
@@ -162,10 +164,10 @@ class Search:
         return found
 
     def _start(self, found: Found) -> Start:
-        """The public state on its principal axes, with priors centred on what was found."""
+        """The public state, on its principal axes."""
         placed, clouds = found.placed, found.clouds
         inside = placed.positions[self.dyads.present]
-        middle, dim = inside.mean(axis=0), inside.shape[1]
+        middle = inside.mean(axis=0)
         axes = _axes(inside - middle)
         point = {
             "theta": placed.theta,
@@ -176,24 +178,44 @@ class Search:
             "chain": clouds.chain,
             "blending": np.array([clouds.blending]),
         }
-        priors, square = self.priors, self.units.stretch(placed.theta) ** 2
+        extras = {
+            "site_information": placed.seen.precision.T.copy(),
+            "effect_information": placed.effect_information,
+        }
+        priors = self.units.public_priors(
+            replace(self.priors, **self._automatic(found) | self.given)
+        )
+        return Start(self.units.state(point), priors, -2 * found.evidence, extras)
+
+    def _automatic(self, found: Found) -> dict[str, float]:
+        """Priors centred on what was found, in the kernels' units."""
+        placed, clouds, priors, present = (
+            found.placed,
+            found.clouds,
+            self.priors,
+            self.dyads.present,
+        )
+        count, dim = clouds.centres.shape
+        square = self.units.stretch(placed.theta) ** 2
         sizes = clouds.weights.sum(axis=(0, 1))
         variance = np.exp(np.average(np.log(clouds.variances), weights=sizes))
+        spread = placed.positions[present].var(axis=0).mean() + variance
         automatic = {
-            "spread_scale": priors.spread_shape * (inside.var(axis=0).mean() + variance) / square,
+            "spread_scale": priors.spread_shape * spread / square,
             "shape_rate": priors.shape_concentration * square / ((dim + 1) * variance),
         }
         if self.units.reach:
             scatter = placed.theta[REACH:].var() + (1 / placed.effect_information[REACH:]).mean()
             automatic["reach_concentration"] = float(np.clip(1 / scatter, 2, 50))
-        priors = replace(priors, **automatic | self.given)
-        extras = {
-            "site_information": placed.seen.precision.T.copy(),
-            "effect_information": placed.effect_information,
-        }
-        return Start(
-            self.units.state(point), self.units.public_priors(priors), -2 * found.evidence, extras
-        )
+        # Where hardly anyone moves, a blending near 0 fits as well as any. Positions then say
+        # nothing of the later labels, and only the prior keeps those from wandering.
+        labels = clouds.weights.argmax(axis=2)
+        stays = (labels[1:] == labels[:-1])[present[1:] & present[:-1]]
+        odds = min(stays.sum() / ((~stays).sum() + 1), _STAYING_ODDS[1])
+        if odds > _STAYING_ODDS[0]:
+            leaving = priors.transition_concentration * (count - 1)
+            automatic["stickiness"] = max(priors.stickiness, odds * leaving)
+        return automatic
 
 
 def _axes(points: Array) -> Array:

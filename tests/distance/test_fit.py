@@ -97,6 +97,16 @@ def test_absent_isolated_and_unobserved(spec):
     assert agreement(sim, fit) > 0.6
 
 
+@pytest.mark.parametrize("reach", [True, False])
+def test_groups_that_never_change_keep_their_labels(reach):
+    groups = np.arange(24) % 3
+    cliques = dn.Network(np.tile(groups[:, None] == groups, (3, 1, 1)), directed=False)
+    method = dn.MCMC(draws=40, warmup=20, chains=1)
+    fit = dn.fit(cliques, 3, model=dn.Distance(reach=reach), method=method, seed=0)
+    assert dn.metrics.adjusted_rand(np.tile(groups, 3), fit.memberships["community"]) == 1
+    assert fit.memberships["probability"].mean() > 0.9
+
+
 def test_partial_ranks_from_either_end():
     sim = simulated(dn.Distance("rank"))
     top = sim.edges.query("y <= 8")
