@@ -3,8 +3,10 @@
 python tests/benchmarks/reading.py [ROWS] [CASE ...]
 """
 
+import os
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from common import REPORT_SEED, best_time
 # isort: split
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 import dncluster as dn
 
@@ -69,15 +72,26 @@ CASES = {
 }
 
 
+def seconds(work):
+    """The least wall time and the least processor time of three runs."""
+    runs = []
+    for _ in range(3):
+        began = time.process_time()
+        runs.append((best_time(work, 1), time.process_time() - began))
+    return np.min(runs, axis=0)
+
+
 def measure(path, name, rows):
     make, options = CASES[name]
     make(rows, np.random.default_rng(REPORT_SEED)).to_parquet(path)
-    floor = best_time(lambda: pd.read_parquet(path), 3)
-    ours = best_time(lambda: dn.read_edges(path, **options), 2)
-    print(f"{name:<12} read_parquet {floor:5.2f} s  read_edges {ours:5.2f} s  {ours / floor:4.1f}x")
+    floor = seconds(lambda: pd.read_parquet(path))
+    ours = seconds(lambda: dn.read_edges(path, **options))
+    cells = [f"{a:.2f} s / {b:.2f} s = {a / b:.1f}x" for a, b in zip(ours, floor, strict=True)]
+    print(f"{name:<11} read_edges / read_parquet: wall {cells[0]}, CPU {cells[1]}", flush=True)
 
 
 if __name__ == "__main__":
+    pa.set_cpu_count(os.cpu_count() or 1)  # as users have it; common holds threads to one
     warnings.simplefilter("ignore", dn.DataWarning)
     with tempfile.TemporaryDirectory() as folder:
         for case in sys.argv[2:] or CASES:
