@@ -6,7 +6,6 @@ import numpy as np
 
 from . import spectral
 from .blocks import BlockModel
-from .dyads import Dyads
 from .graphs import Graphs, Snapshots
 from .protocol import Array, Tick
 
@@ -34,22 +33,18 @@ def derive(seed: np.random.SeedSequence, *key: int) -> np.random.Generator:
 class Partitioner:
     def __init__(
         self,
-        graphs: Graphs | Dyads,
+        graphs: Graphs,
         seed: np.random.SeedSequence,
         threads: int = 1,
         tick: Tick = lambda steps: None,
     ) -> None:
-        self.snapshots = (Graphs(graphs) if isinstance(graphs, Dyads) else graphs).symmetric()
+        self.snapshots = graphs.symmetric()
         self.shape = len(self.snapshots), self.snapshots[0].shape[0]
         self.seed, self.threads, self.tick = seed, threads, tick
 
     @cached_property
     def _summed(self) -> Snapshots:
         return [sum(self.snapshots[1:], self.snapshots[0])]
-
-    def embedding(self, dim: int) -> Array:
-        """The unfolded spectral embedding, (T, n, dim)."""
-        return spectral.embed(self.snapshots, dim, derive(self.seed, 0, dim), self.threads)
 
     def candidates(self, n_communities: int, count: int) -> list[Array]:
         """(T, n, G) label weights from ``count`` attempts, of each kind in turn."""
@@ -66,9 +61,7 @@ class Partitioner:
             size, dim, tries = n_communities, n_communities, _KMEANS_TRIES
         points = spectral.embed(snapshots, dim, rng, self.threads)
         weights = spectral.spherical_kmeans(points.reshape(-1, dim), size, rng, tries)
-        weights = np.broadcast_to(
-            weights.reshape(len(snapshots), -1, size), (*self.shape, size)
-        )
+        weights = np.broadcast_to(weights.reshape(len(snapshots), -1, size), (*self.shape, size))
         if kind == "summed":
             return np.ascontiguousarray(weights)
         blocks = BlockModel(self.snapshots, kind == "planted", self.threads, self.tick)

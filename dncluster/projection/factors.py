@@ -123,7 +123,7 @@ class Factors:
             linear += tau.sum() / priors.precision_scale
         if "propensity_scale" not in free:
             logs += n / 2
-            root = tau @ self.propensity.mean / priors.propensity_scale
+            root = float(tau @ self.propensity.mean) / priors.propensity_scale
         k = float((sqrt(root**2 + 16 * linear * logs) - root) / (4 * linear)) ** 2
         moved = {
             "precision_scale": priors.precision_scale * k,

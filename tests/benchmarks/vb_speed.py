@@ -26,7 +26,8 @@ def iteration(n, dim):
     extra, repeats, unit, fastest = (100, 7, yardstick(n), simd.path)
     if n > 100:
         extra, repeats = 8, 1
-    for simd.path in simd.SUPPORTED:
+    for path in simd.SUPPORTED:
+        simd.path = path
         short, long = (
             best_time(lambda k=k: model.approximate(start, k, 0, 1, no_tick), repeats)
             for k in (2, 2 + extra)

@@ -12,6 +12,7 @@ import numpy as np
 from ..factors import Factors
 from ..families import Gamma
 from .field import Field
+from .sampled import matching_intercept
 
 _LEAST_SPREAD, _MOST_SPREAD = 0.01, 0.15
 
@@ -35,18 +36,23 @@ def with_spread(q: Factors, field: Field, given: Container[str]) -> Factors:
     step = slope * posterior
     # Ties grow exponentially with the length, so a step outwards needs less than Newton's.
     step = np.minimum(step, 0) + np.log1p(length * np.maximum(step, 0)) / length
-    # The centres stood for averages over this noise, which α now no longer has to hold.
-    step += 0.5 * length * (variance - posterior)
     weights, directions = q.actors.weights, q.directions.mode
     along = weights @ directions
     radii = np.maximum(r + step, 0)[:, :, None]
     variances = radii**2 * np.maximum(weights @ directions**2 - along**2, 0)
     variances += variance - (variance - posterior)[:, :, None] * along**2
+    # The centres stood for averages over this noise, which α now no longer has to hold.
+    draw = {
+        "labels": weights.argmax(axis=2),
+        "positions": np.random.default_rng(0).normal(along * radii, np.sqrt(variances)),
+        "intercept": np.array(q.intercept),
+        "receiver_scaling": s,
+    }
     fitted = {"precision_scale": 1 / (shape * variance), "propensity_scale": r.mean() / variance}
     return replace(
         q,
         priors=replace(q.priors, **{k: float(v) for k, v in fitted.items() if k not in given}),
         actors=replace(q.actors, means=along * radii, covariances=variances.astype(np.float32)),
-        intercept=q.intercept - length**2 * variance,
+        intercept=matching_intercept(field.dyads, draw),
         precision=Gamma(shape, np.full(len(r), shape * variance)),
     )
