@@ -1,26 +1,9 @@
-from ..core.protocol import Array
+from ._point import Point
 from ._vb import Rows
 
 class Sweep:
-    means: Array
-    covariances: Array
-    weights: Array
-    log_emissions: Array
-    sums: Array
-    location: Array
-    squares: Array
-    entropy: Array
-    moves: Array
-    def __init__(
-        self,
-        rows: Rows,
-        directions: Array,
-        propensity: Array,
-        precision: Array,
-        propensity_rate: float,
-        initial: Array,
-        transitions: Array,
-        threads: int,
-    ) -> None: ...
+    def __init__(self, rows: Rows, point: Point, threads: int) -> None: ...
+    def load(self) -> None: ...
     def abandon(self) -> None: ...
     def run(self, thread: int, first: int, last: int) -> None: ...
+    def finish(self) -> None: ...

@@ -12,10 +12,12 @@ The position is thus integrated out of the updates of the label and of r_i.
 import numpy as np
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport exp, sqrt
 from libc.stdint cimport int64_t
 
 from dncluster.core._labels cimport filter_forward, smooth_backward
+from dncluster.core.linalg cimport dot
+from dncluster.projection._point cimport LOCATION, MEAN, SCALE, VARIANCE, Point
 from dncluster.projection._vb cimport VB_TILE, Rows, place, row_of, vb_row, vb_sites
 from dncluster.projection.positive cimport positive, self_consistent
 
@@ -32,43 +34,60 @@ cdef class Sweep:
     """Threads divide the snapshots, and meet once for each actor to share its messages."""
 
     cdef Rows rows
+    cdef Point q
     cdef Py_ssize_t T, p, G, threads
-    cdef double propensity_rate
-    cdef const double[::1] propensity, precision, initial
-    cdef const double[:, ::1] transitions
-    cdef const float[:, ::1] directions
+    cdef double[:, ::1] chain
+    cdef float[:, ::1] directions
     # By the actor's parity, so that one thread may run ahead of another, then by thread.
     cdef float[:, :, :, ::1] shared
     cdef double[:, :, ::1] emitted, smoothed, counts
     cdef int64_t[::1] arrivals
 
-    cdef readonly double[:, :, ::1] means, weights, log_emissions, sums
-    cdef readonly float[:, :, :, ::1] covariances
-    cdef readonly double[::1] location, squares, entropy
-
-    def __init__(
-        self, Rows rows, directions, propensity, precision, double propensity_rate, initial,
-        transitions, Py_ssize_t threads,
-    ):
-        cdef Py_ssize_t T = rows.T, n = rows.n, p = rows.p, G = len(directions)
+    def __init__(self, Rows rows, Point point, Py_ssize_t threads):
+        cdef Py_ssize_t T = rows.T, p = rows.p, G = point.G
         cdef Py_ssize_t stride = ((T - 1) // threads // VB_TILE + 1) * VB_TILE
-        self.rows, self.T, self.p, self.G, self.threads = rows, T, p, G, threads
-        self.directions = directions.astype(np.float32)
-        self.propensity, self.precision = propensity, precision
-        self.propensity_rate, self.initial, self.transitions = propensity_rate, initial, transitions
+        self.rows, self.q, self.T, self.p, self.G, self.threads = rows, point, T, p, G, threads
+        self.chain, self.directions = np.empty((G + 1, G)), np.empty((G, p), np.float32)
         self.shared = np.zeros((2, threads, 3 * (p * (p + 3) // 2) + G * (p + 3) + 1, stride), "f")
         # The spare rows are scratch, and keep the threads off each other's cache lines.
         self.emitted, self.smoothed = np.empty((threads, T + 8, G)), np.empty((threads, T + 8, G))
         self.counts = np.zeros((threads, G + 8, G))
         self.arrivals = np.zeros(16, dtype=np.int64)
-        self.means, self.covariances = np.empty((T, n, p)), np.empty((T, n, p, p), np.float32)
-        self.weights, self.log_emissions = np.empty((T, n, G)), np.empty((T, n, G))
-        self.sums = np.zeros((n, G, p))
-        self.location, self.squares, self.entropy = np.empty(n), np.empty(n), np.empty(n)
 
-    @property
-    def moves(self):
-        return np.array(self.counts[0, :self.G])
+    def load(self):
+        """Lay the point out for the row loops. A sweep begins here, and keeps the rows current."""
+        cdef Py_ssize_t t, i, g, k
+        cdef double s
+        cdef Point q = self.q
+        cdef Rows rows = self.rows
+        rows.shared.intercept = q.at.intercept
+        rows.shared.intercept_variance = q.at.intercept_variance
+        self.counts[:, :, :], self.arrivals[0] = 0, 0
+        for g in range(self.G):
+            for k in range(self.p):
+                self.directions[g, k] = q.directions[g, k]
+            for k in range(self.G + 1):
+                self.chain[k, g] = exp(q.log_chain[k, g])
+        with nogil:
+            for i in range(q.n):
+                s = q.scaling[MEAN, i]
+                rows.scaling[0, i], rows.scaling[1, i] = s, s * s + q.scaling[VARIANCE, i]
+            for t in range(self.T):
+                for i in range(q.n):
+                    place(rows, t, i, &q.means[t, i, 0], &q.covariances[t, i, 0, 0])
+
+    def finish(self):
+        """Bring the rest of the point up to date, once every thread has run."""
+        cdef Py_ssize_t i, g, h
+        cdef Point q = self.q
+        for h in range(self.G):
+            q.counts[0, h] = 0
+            for i in range(q.n):
+                q.counts[0, h] += q.weights[0, i, h]
+            for g in range(self.G):
+                q.counts[g + 1, h] = self.counts[0, g, h]
+        q.at.entropy -= dot(&q.counts[0, 0], &q.log_chain[0, 0], (self.G + 1) * self.G)
+        q.settle_positives(q.propensity)
 
     def abandon(self):
         """Let every thread run to the end without waiting for the others."""
@@ -77,7 +96,7 @@ cdef class Sweep:
     def run(self, Py_ssize_t thread, Py_ssize_t first, Py_ssize_t last):
         """Update actors `first` to `last`. Every thread goes through all actors, in order."""
         cdef Py_ssize_t i, k, begin = self.begin(thread)
-        cdef double pull
+        cdef double tau, pull
         cdef vb_sites sites
         cdef vb_row row
         with nogil:
@@ -86,10 +105,11 @@ cdef class Sweep:
                 for k in range(sites.count):
                     row = row_of(self.rows, begin + k, i)
                     self.rows.loops.message(&row, sites.message + k, sites.stride)
-                self.rows.loops.solve(&sites, self.precision[i], &self.directions[0, 0])
+                tau = self.q.at.shape / self.q.rate[i]
+                self.rows.loops.solve(&sites, tau, &self.directions[0, 0])
                 if self.threads > 1:
                     dn_meet(&self.arrivals[0], (i + 1) * self.threads)
-                pull = self.choose(thread, i)
+                pull = self.choose(thread, i, tau)
                 if thread == 0:
                     self.add_up(i, pull)
                 self.settle(thread, i, &sites, pull)
@@ -113,13 +133,13 @@ cdef class Sweep:
         s.log_det = s.weights + G * s.stride
         return s
 
-    cdef double choose(self, Py_ssize_t thread, Py_ssize_t i) noexcept nogil:
+    cdef double choose(self, Py_ssize_t thread, Py_ssize_t i, double tau) noexcept nogil:
         """Update q(Z_i), then q(r_i) jointly with the positions. Returns τ_i E[r_i]."""
         cdef Py_ssize_t part, k, g, cell, at, T = self.T, G = self.G
         cdef double* weights = &self.smoothed[thread, 0, 0]
         cdef double* emitted = &self.emitted[thread, 0, 0]
-        cdef double tau = self.precision[i], scale = 1 / sqrt(T * tau)
-        cdef double pull = tau * self.propensity[i], along = 0, held = 0, entropy, z
+        cdef double scale = 1 / sqrt(T * tau)
+        cdef double pull = tau * self.q.propensity[MEAN, i], along = 0, held = 0, entropy, z
         cdef vb_sites s
         cell = 0
         for part in range(self.threads):
@@ -129,9 +149,9 @@ cdef class Sweep:
                     at = g * s.stride + k
                     emitted[cell] = pull * (s.along[at] + 0.5 * pull * s.held[at])
                     cell += 1
-        entropy = filter_forward(T, G, &self.initial[0], &self.transitions[0, 0], emitted, weights)
+        entropy = filter_forward(T, G, &self.chain[0, 0], &self.chain[1, 0], emitted, weights)
         smooth_backward(
-            T, G, &self.transitions[0, 0], weights, &self.counts[thread, 0, 0], weights + T * G
+            T, G, &self.chain[1, 0], weights, &self.counts[thread, 0, 0], weights + T * G
         )
         cell = 0
         for part in range(self.threads):
@@ -143,18 +163,22 @@ cdef class Sweep:
                     along += weights[cell] * s.along[g * s.stride + k]
                     held += weights[cell] * s.held[g * s.stride + k]
                     cell += 1
-        z = self_consistent((along - self.propensity_rate) / (T * scale), min(tau * held / T, 1))
+        along -= 1 / self.q.at.propensity_scale
+        z = self_consistent(along / (T * scale), min(tau * held / T, 1))
         if thread == 0:
-            self.location[i], self.entropy[i] = z * scale, entropy
+            self.q.propensity[LOCATION, i], self.q.propensity[SCALE, i] = z * scale, scale
+            self.q.at.entropy = entropy + (self.q.at.entropy if i else 0)
         return tau * scale * positive(z).mean
 
     cdef void add_up(self, Py_ssize_t i, double pull) noexcept nogil:
         """Σ_t E[1(Z_it = g) X_it] and Σ_t E‖X_it‖²."""
         cdef Py_ssize_t part, k, g, a, p = self.p
         cdef const double* weights = &self.smoothed[0, 0, 0]
-        cdef double* sums = &self.sums[i, 0, 0]
+        cdef double* sums = &self.q.sums[i, 0, 0]
         cdef double squares = 0, mean
         cdef vb_sites s
+        for k in range(self.G * p):
+            sums[k] = 0
         for part in range(self.threads):
             s = self.sites(i, part)
             for k in range(s.count):
@@ -168,7 +192,7 @@ cdef class Sweep:
                             sums[g * p + a] += weights[g] * mean
                             squares += weights[g] * mean * mean
                 weights += self.G
-        self.squares[i] = squares
+        self.q.squares[i] = squares
 
     cdef void settle(
         self, Py_ssize_t thread, Py_ssize_t i, vb_sites* s, double pull
@@ -183,13 +207,12 @@ cdef class Sweep:
             t = begin + k
             for g in range(self.G):
                 weight = self.smoothed[thread, t, g]
-                self.weights[t, i, g] = weight
-                self.log_emissions[t, i, g] = self.emitted[thread, t, g]
+                self.q.weights[t, i, g] = weight
                 s.weights[g * s.stride + k] = weight if weight > NEGLIGIBLE else 0
         self.rows.loops.mix(s, pull)
         for k in range(s.count):
             t, moment = begin + k, s.moments + k
-            mean, covariance = &self.means[t, i, 0], &self.covariances[t, i, 0, 0]
+            mean, covariance = &self.q.means[t, i, 0], &self.q.covariances[t, i, 0, 0]
             for a in range(p):
                 mean[a] = moment[0]
                 moment += s.stride

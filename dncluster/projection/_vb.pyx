@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport log
 
 from dncluster.projection.positive cimport Positive, positive
+from dncluster.projection.special cimport Direction, direction
 
 from dncluster.core import simd
 
@@ -24,6 +25,18 @@ def positive_moments(const double[::1] location, const double[::1] scale):
         out[1, i] = unit.variance * scale[i] * scale[i]
         out[2, i] = unit.entropy + log(scale[i])
     return moments[0], moments[1], moments[2]
+
+
+def direction_moments(Py_ssize_t dim, const double[::1] concentration):
+    """The resultants of von Mises-Fisher distributions, and their divergences from the uniform."""
+    moments = np.empty((2, concentration.shape[0]))
+    cdef double[:, ::1] out = moments
+    cdef Direction one
+    cdef Py_ssize_t g
+    for g in range(concentration.shape[0]):
+        one = direction(dim, concentration[g])
+        out[0, g], out[1, g] = one.resultant, one.divergence
+    return moments[0], moments[1]
 
 
 @cython.final
@@ -49,22 +62,6 @@ cdef class Rows:
         self.shared.dim, self.shared.partners, self.shared.directed = dim, self.n, directed
         self.shared.scaling = &self.scaling[0, 0]
         self.shared.scaling_square = &self.scaling[1, 0]
-
-    def load(
-        self, const double[:, :, ::1] means, const float[:, :, :, ::1] covariances,
-        double intercept, double intercept_variance, const double[::1] scaling,
-        const double[::1] scaling_variance,
-    ):
-        """Set the moments that the next passes read."""
-        cdef Py_ssize_t t, i
-        self.shared.intercept, self.shared.intercept_variance = intercept, intercept_variance
-        with nogil:
-            for i in range(self.n):
-                self.scaling[0, i] = scaling[i]
-                self.scaling[1, i] = scaling[i] * scaling[i] + scaling_variance[i]
-            for t in range(self.T):
-                for i in range(self.n):
-                    place(self, t, i, &means[t, i, 0], &covariances[t, i, 0, 0])
 
     def totals(self, Py_ssize_t first, Py_ssize_t last):
         """(actors, 5) sums over the dyads that end at each: the bound, ω, ω m, ω q and κ m."""

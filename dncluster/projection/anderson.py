@@ -25,23 +25,21 @@ class Anderson:
         residual, last = after - before, self._last
         self._last = before, residual
         if last is None:
-            self._moves, self._changes = np.empty((2, self._memory, len(before)), np.float32)
+            self._tables = np.empty((3, self._memory, len(before)), np.float32)
             self._system = np.empty((self._memory, self._memory))
-            self._weighted = np.empty_like(self._moves)
             return None
         new, self._count = self._count % self._memory, self._count + 1
         kept = min(self._count, self._memory)
-        moves, changes, weighted = self._moves[:kept], self._changes[:kept], self._weighted[:kept]
-        np.subtract(before, last[0], out=moves[new])
-        np.subtract(residual, last[1], out=changes[new])
-        np.multiply(moves[new], metric, out=weighted[new])
+        # For each past step: how far F(x) moved, how far F(x) − x did, and x's move in the metric.
+        leaps, changes, weighted = self._tables[:, :kept]
+        move, change = before - last[0], residual - last[1]
+        leaps[new], changes[new], weighted[new] = move + change, change, move * metric
         system = self._system[:kept, :kept]
         system[new], system[:, new] = changes @ weighted[new], weighted @ changes[new]
         system[new, new] *= 1 + 1e-6
         *_, blend, singular = dgesv(system, -(weighted @ residual.astype(np.float32)))
         if singular:
             return None
-        blend = blend.astype(np.float32)
-        step = (blend @ moves + blend @ changes).astype(float)
-        longest = max(step.max(), -step.min())
-        return step * min(1.0, _LONGEST / longest) if 0 < longest < np.inf else None
+        step = blend.astype(np.float32) @ leaps
+        longest = float(np.abs(step).max())
+        return step * (_LONGEST / max(longest, _LONGEST)) if 0 < longest < np.inf else None

@@ -72,7 +72,7 @@ def from_start(start: Start) -> Factors:
     spreads = saved["covariances" if "covariances" in saved else "variances"]
     return Factors(
         Priors(**start.priors),
-        Actors.placed(saved["means"], spreads, saved["weights"]),
+        Actors(saved["means"], spreads, saved["weights"]),
         float(saved["intercept"][0]),
         float(saved["intercept"][1]),
         Positive(*np.array(saved["scaling"])) if "scaling" in saved else None,

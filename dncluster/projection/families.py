@@ -1,13 +1,10 @@
-"""The families of the variational factors. Each is immutable and keeps what it has computed."""
-
-from functools import cached_property
-from math import lgamma, log
+"""The families of the variational factors."""
 
 import numpy as np
 from scipy import special
 
 from ..core.protocol import Array
-from ._vb import positive_moments
+from ._vb import direction_moments, positive_moments
 
 
 class Positive:
@@ -16,9 +13,6 @@ class Positive:
     def __init__(self, location: Array, scale: Array) -> None:
         self.location, self.scale = location, scale
         self.mean, self.variance, self.entropy = positive_moments(location, scale)
-
-    def times(self, factor: float) -> "Positive":
-        return Positive(self.location * factor, self.scale * factor)
 
     def quantile(self, level: float | Array) -> Array:
         above = np.log1p(-level) + special.log_ndtr(self.location / self.scale)
@@ -31,13 +25,6 @@ class Gamma:
     def __init__(self, shape: float, rate: Array) -> None:
         self.shape, self.rate = shape, rate
         self.mean = shape / rate
-
-    def logs(self) -> tuple[float, float]:
-        """Σ E log τ, and the sum of the entropies."""
-        shape, count = self.shape, len(self.rate)
-        psi, log_rate = float(special.digamma(shape)), float(np.log(self.rate).sum())
-        entropy = count * (shape + lgamma(shape) + (1 - shape) * psi) - log_rate
-        return count * psi - log_rate, entropy
 
 
 class Dirichlet:
@@ -58,34 +45,11 @@ class Directions:
 
     def __init__(self, natural: Array) -> None:
         self.natural = natural
-        self._half = natural.shape[1] / 2
         if not natural.any(axis=1).all():
             natural = natural + 1e-8 * ~natural.any(axis=1, keepdims=True)
         self.concentration = np.sqrt((natural * natural).sum(axis=1))
         self.mode = natural / self.concentration[:, None]
-
-    @cached_property
-    def _bessels(self) -> tuple[Array, Array, Array]:
-        """A concentration k that ``ive`` can take, and the scaled I_{p/2−1}(k) and I_{p/2}(k)."""
-        k = np.minimum(np.maximum(self.concentration, 1e-8), 1e8)
-        return k, special.ive(self._half - 1, k), special.ive(self._half, k)
-
-    @cached_property
-    def resultant(self) -> Array:
-        return self._bessels[2] / self._bessels[1]
-
-    @cached_property
-    def mean(self) -> Array:
-        return self.mode * self.resultant[:, None]
-
-    @property
-    def divergence(self) -> float:
+        self.resultant, divergences = direction_moments(natural.shape[1], self.concentration)
+        self.mean = self.mode * self.resultant[:, None]
+        self.divergence = float(divergences.sum())
         """From the uniform distribution, summed over rows."""
-        (k, bessel, _), half = self._bessels, self._half
-        terms = k * (self.resultant - 1) - np.log(bessel) + (half - 1) * np.log(k / 2)
-        beyond = np.log(np.maximum(self.concentration / k, 1))
-        return float(terms.sum() + (half - 0.5) * beyond.sum()) - len(k) * lgamma(half)
-
-
-def normal_divergence(mean: float, variance: float, prior_variance: float) -> float:
-    return 0.5 * ((mean * mean + variance) / prior_variance - 1 - log(variance / prior_variance))

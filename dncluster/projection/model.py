@@ -85,9 +85,7 @@ class ProjectionModel:
     def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
         if self.sparse:
             return SparseAscent(self._graphs, q, self.given, threads, tick)
-        dim = q.directions.mode.shape[1]
-        exact = Exact(self._codes, self.dyads.directed, self._excess, dim, threads, tick)
-        return Ascent(exact, q, free)
+        return Ascent(Exact(self._codes, q, threads, tick), self._excess, free)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape

@@ -9,7 +9,6 @@ from numbers import Real
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.protocol import Array
 from .families import Dirichlet
 
 
@@ -29,9 +28,6 @@ class Priors:
         """The prior of the initial probabilities, then of each row of transitions."""
         concentrations = self.initial_concentration, self.transition_concentration
         return _chain(n_communities, *concentrations, self.stickiness)
-
-    def chain_counts(self, n_communities: int) -> Array:
-        return self.chain(n_communities).counts.copy()
 
 
 @lru_cache(maxsize=16)

@@ -165,9 +165,9 @@ def first_factors(graphs: Graphs, weights: Array, dim: int, given: Mapping[str, 
     }
     priors = Priors(**(automatic | dict(given)))
     counts = np.vstack([weights[0].sum(axis=0), moves])
-    chain = Dirichlet(counts + priors.chain_counts(size))
+    chain = Dirichlet(counts + priors.chain(size).counts)
     covariances = np.broadcast_to(np.eye(dim, dtype=np.float32) / tau, (n_times, n, dim, dim))
-    actors = Actors.placed(means, covariances, weights)
+    actors = Actors(means, covariances, weights)
     ones = np.ones(n)
     return Factors(
         priors,

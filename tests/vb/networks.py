@@ -54,5 +54,13 @@ def cases(draw, dims=(1, 2, 3, 5, 16)):
 
 
 def exact(dyads, q):
-    excess = dyads.n_ties - dyads.n_observed / 2
-    return Exact(dyads.codes(), dyads.directed, excess, q.actors.means.shape[2], 1, no_tick)
+    return Exact(dyads.codes(), q, 1, no_tick)
+
+
+def excess(dyads):
+    return dyads.n_ties - dyads.n_observed / 2
+
+
+def measured(likelihood):
+    likelihood.load()
+    return likelihood.measure()

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import optimize, stats
-from scipy.special import expit
+from scipy.special import digamma, expit
 
 from dncluster.core._labels import forward_backward
 
@@ -64,6 +64,19 @@ def sweep(dyads, q):
         offsets = modes - means[:, i, None]
         covariances[:, i] = inverse + np.einsum("tg,tga,tgb->tab", w, offsets, offsets)
     return means, covariances, weights, propensity
+
+
+def shared_bound(point, q):
+    """The terms of the bound that depend on q(τ), q(u) or q(β), given the point's sums."""
+    priors, tau, r, (n_times, n, dim) = q.priors, q.precision, q.propensity, q.actors.means.shape
+    along = np.reshape(point.sums, (n, -1)) @ q.directions.mean.ravel()
+    residuals = point.squares - 2 * r.mean * along + n_times * (r.mean**2 + r.variance)
+    cost = 0.5 * residuals + r.mean / priors.propensity_scale + 1 / priors.precision_scale
+    log_tau = digamma(tau.shape) - np.log(tau.rate)
+    bound = (n_times * dim / 2 + priors.precision_shape) * log_tau - tau.mean * cost
+    bound = (bound + stats.gamma.entropy(tau.shape, scale=1 / tau.rate)).sum()
+    bound += np.vdot(point.counts, q.chain.mean_log) - q.directions.divergence
+    return bound - q.chain.divergence(priors.chain(len(q.directions.mode)))
 
 
 def laplace(dyads, q, t, i, g):

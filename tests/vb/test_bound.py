@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from scipy.special import logsumexp
 
 import dncluster as dn
@@ -13,35 +13,40 @@ from dncluster.projection import likelihood
 from dncluster.projection.ascent import SCALES, Ascent
 from dncluster.projection.families import Directions, Dirichlet, Gamma, Positive
 
-from .networks import cases, exact, no_tick, random_dyads
+from . import reference
+from .networks import cases, exact, excess, measured, no_tick, random_dyads
 
 
 @given(cases())
 def test_the_bound_never_falls_block_by_block(case):
     dyads, q = case
     dyadic = exact(dyads, q)
+    point = dyadic.point
     blocks = {
         "actors": dyadic.update_actors,
-        "precision": type(q).update_precision,
-        "priors": lambda q: q.update_priors(["propensity_scale"]),
-        "effects": lambda q: dyadic.update_effects(q, dyadic.measure(q)[1]),
-        "directions": type(q).update_directions,
-        "chain": type(q).update_chain,
-        "scale": type(q).update_scale,
-        "scale with the priors": lambda q: q.update_scale(SCALES),
+        "precision": point.update_precision,
+        "priors": lambda: point.update_priors(["propensity_scale"]),
+        "effects": lambda: point.update_effects(measured(dyadic)[1], excess(dyads)),
+        "directions": point.update_directions,
+        "chain": point.update_chain,
+        "scale": lambda: point.update_scale(()),
+        "scale with the priors": lambda: point.update_scale(SCALES),
     }
     bounds = [-np.inf]
     for name, block in 3 * list(blocks.items()):
-        q = block(q)
-        bounds.append(dyadic.measure(q)[0] + q.prior_bound())
+        block()
+        bounds.append(measured(dyadic)[0] + point.prior_bound())
         assert bounds[-1] >= bounds[-2] - 1e-6 * abs(bounds[-1]) - 1e-4, name
     assert bounds[-1] > bounds[1]
 
 
 @given(cases(dims=(2, 3)))
 def test_each_block_lands_on_a_maximum(case):
+    """And raises the bound by as much as NumPy's version of the bound says."""
     dyads, q = case
-    q = exact(dyads, q).update_actors(q)
+    dyadic = exact(dyads, q)
+    dyadic.update_actors()
+    point = dyadic.point
     nudges = {
         "update_precision": lambda q, k: replace(
             q, precision=Gamma(q.precision.shape, q.precision.rate * k)
@@ -51,9 +56,15 @@ def test_each_block_lands_on_a_maximum(case):
         ),
         "update_chain": lambda q, k: replace(q, chain=Dirichlet(q.chain.counts * k)),
     }
+    left_out = point.prior_bound() - reference.shared_bound(point, point.factors())
     for name, nudge in nudges.items():
-        best = getattr(q, name)()
-        assert max(nudge(best, k).prior_bound() for k in (0.97, 1.03)) <= best.prior_bound() + 1e-9
+        getattr(point, name)()
+        best = point.factors()
+        top = reference.shared_bound(point, best)
+        assert point.prior_bound() - left_out == pytest.approx(top, abs=1e-6)
+        assert (
+            max(reference.shared_bound(point, nudge(best, k)) for k in (0.97, 1.03)) <= top + 1e-9
+        )
 
 
 def test_the_bound_keeps_its_constants():
@@ -80,10 +91,10 @@ def test_the_bound_keeps_its_constants():
 @given(cases(dims=(2, 5)))
 def test_the_trace_never_falls_and_belongs_to_the_factors(case):
     dyads, q = case
-    climb = Ascent(exact(dyads, q), q, SCALES).run(15, 0, no_tick)
+    climb = Ascent(exact(dyads, q), excess(dyads), SCALES).run(15, 0, no_tick)
     assert len(climb.trace) == 15
     assert (np.diff(climb.trace) >= 0).all()
-    again = exact(dyads, q).measure(climb.q)[0] + climb.q.prior_bound()
+    again = measured(exact(dyads, climb.q))[0] + climb._best.prior_bound()
     assert again == pytest.approx(climb.trace[-1], rel=1e-12)
 
 
@@ -131,10 +142,12 @@ def test_cut_normal_moments(z):
     np.testing.assert_allclose(found, [mean, square - mean**2, entropy], rtol=1e-6)
 
 
-@pytest.mark.parametrize("dim", [2, 3, 16])
-@pytest.mark.parametrize("concentration", [0.1, 5, 3000])
+@pytest.mark.parametrize("dim", [2, 3, 16, 32])
+@pytest.mark.parametrize("concentration", [0.1, 5, 26, 30, 150, 160, 3000])
 def test_direction_divergence(dim, concentration):
     factor = Directions(concentration * np.eye(dim)[:1])
     entropy = stats.vonmises_fisher(np.eye(dim)[0], concentration).entropy()
     uniform = stats.vonmises_fisher(np.eye(dim)[0], 1e-6).entropy()
     assert factor.divergence == pytest.approx(uniform - entropy, abs=1e-8)
+    bessels = special.ive([dim / 2, dim / 2 - 1], concentration)
+    assert factor.resultant[0] == pytest.approx(bessels[0] / bessels[1], rel=1e-12)

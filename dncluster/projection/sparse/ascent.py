@@ -6,7 +6,7 @@ forward-backward updates of the labels with quasi-Newton steps on α, the direct
 """
 
 from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
@@ -172,11 +172,8 @@ class SparseAscent(Climb):
         chains, r = self._chains, point.radii[0]
         scales = [information**-0.5 for information in self._information(point.radii)[1]]
         means = chains.weights @ directions * r[:, None]
-        actors = replace(
-            Actors.placed(means, np.zeros((0, 0, 0), dtype=np.float32), chains.weights),
-            log_emissions=chains.log_emissions,
-            log_chain=chains.log_chain,
-        )
+        spreads = np.zeros((0, 0, 0), dtype=np.float32)
+        actors = Actors(means, spreads, chains.weights, chains.log_emissions, chains.log_chain)
         # Below 4 scales a cut normal's mean would leave its location.
         radii = [
             Positive(a, np.minimum(s, a / 4)) for a, s in zip(point.radii, scales, strict=True)
