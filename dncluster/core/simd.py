@@ -1,6 +1,9 @@
 """The instruction set that the kernels use: the fastest here, unless DNCLUSTER_SIMD names one."""
 
 import os
+from math import prod
+
+import numpy as np
 
 from . import _cpu
 
@@ -19,3 +22,10 @@ def _pick() -> str:
 
 path = _pick()
 """Kernels read this when they are constructed."""
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """float32 zeros that begin on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(prod(shape) + 16, dtype=np.float32)
+    skip = -spare.ctypes.data % 64 // 4
+    return spare[skip : skip + prod(shape)].reshape(shape)

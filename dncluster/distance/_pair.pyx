@@ -58,10 +58,10 @@ cdef class Pairs:
             self.firsts, self.named, self.tied = layout.rankings
             self.race_work = np.empty((2, self.n))
         self.blur = 1e-12
-        self.positions = np.zeros((self.T, dim, width), dtype=np.float32)
+        self.positions = simd.aligned(self.T, dim, width)
         self.effects = np.zeros((COORDINATES, self.n))
-        self.seated_effects = np.zeros((self.T, COORDINATES, width), dtype=np.float32)
-        self.sums = np.zeros((self.T, COORDINATES + dim, width), dtype=np.float32)
+        self.seated_effects = simd.aligned(self.T, COORDINATES, width)
+        self.sums = simd.aligned(self.T, COORDINATES + dim, width)
         self.totals, self.effect_sums = np.zeros((self.T, 2)), np.zeros((COORDINATES, self.n))
         self.loops = (
             &pair_rows_avx512 if simd.path == "avx512"

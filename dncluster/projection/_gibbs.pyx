@@ -15,6 +15,7 @@ from dncluster.core._polya_gamma cimport PG_SPARE, pg_stream, polya_gamma_loops,
 from dncluster.core._variates cimport bitgen_of
 
 from dncluster.core import simd
+from dncluster.core.simd import aligned
 
 
 cdef extern from "barrier.h" nogil:
@@ -26,13 +27,6 @@ cdef extern from "gibbs_rows.h" nogil:
 
 
 _PARTNERS_IN_BLOCK = 1000
-
-
-def _aligned(*shape):
-    """float32 zeros that start a cache line."""
-    spare = np.zeros(np.prod(shape) + 16, dtype=np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip:skip + np.prod(shape)].reshape(shape)
 
 
 cdef class Rows:
@@ -58,13 +52,13 @@ cdef class Rows:
         self.blocks = min(max(T * n // _PARTNERS_IN_BLOCK, 1), T)
         self.threads = min(threads, self.blocks)
         self.codes, self.present = codes, np.ascontiguousarray(present, dtype=np.uint8)
-        self.positions, self.slopes = _aligned(T, dim, width), _aligned(T, dim + 1, width)
-        self.scaling, self.others = _aligned(width), _aligned(T, dim)
-        self.pending = _aligned(T, width // GIBBS_TILE, self.sides * self.size, GIBBS_TILE)
+        self.positions, self.slopes = aligned(T, dim, width), aligned(T, dim + 1, width)
+        self.scaling, self.others = aligned(width), aligned(T, dim)
+        self.pending = aligned(T, width // GIBBS_TILE, self.sides * self.size, GIBBS_TILE)
         self.moments, self.earlier = np.zeros((2, T, self.sides, self.size))
         self.totals, self.changes = np.zeros((T, 2)), np.zeros(T)
         cells = (T // self.blocks + 1) * self.sides * width + PG_SPARE
-        self.eta, self.omega = _aligned(2, self.blocks, cells)
+        self.eta, self.omega = aligned(2, self.blocks, cells)
         self.index = np.zeros((self.blocks, cells), dtype=np.int32)
         self.streams = np.zeros((self.blocks, sizeof(pg_stream) // 4), dtype=np.int32)
         self.shared.dim, self.shared.n, self.shared.width = dim, n, width

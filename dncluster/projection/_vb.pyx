@@ -54,11 +54,9 @@ cdef class Rows:
         self.T, self.n, width = codes.shape
         self.p = dim
         self.codes = codes
-        shape = (self.T, width // VB_TILE, dim * (dim + 3) // 2, VB_TILE)
-        spare = np.zeros(np.prod(shape) + VB_TILE, dtype=np.float32)
-        skip = -spare.ctypes.data % 64 // 4  # so that no load straddles two cache lines
-        self.tiles = spare[skip:skip + np.prod(shape)].reshape(shape)
-        self.scaling = np.ones((2, width), dtype=np.float32)
+        self.tiles = simd.aligned(self.T, width // VB_TILE, dim * (dim + 3) // 2, VB_TILE)
+        self.scaling = simd.aligned(2, width)
+        self.scaling[:, :] = 1
         self.shared.dim, self.shared.partners, self.shared.directed = dim, self.n, directed
         self.shared.scaling = &self.scaling[0, 0]
         self.shared.scaling_square = &self.scaling[1, 0]

@@ -28,10 +28,21 @@ def best_time(work, repeats=5):
     return min(times)
 
 
-def yardstick(n, n_times=10):
+def yardstick(n, n_times=10, repeats=None):
     """Seconds for one plain pass of a logistic likelihood over every dyad."""
     eta = np.random.default_rng(0).normal(-2, 2, (n_times, n, n))
-    return best_time(lambda: np.logaddexp(0.0, eta).sum(), max(3, min(100, 10**7 // eta.size)))
+    repeats = repeats or max(3, min(100, 10**7 // eta.size))
+    return best_time(lambda: np.logaddexp(0.0, eta).sum(), repeats)
+
+
+def in_yardsticks(timed, n, turns):
+    """The least of the seconds that ``timed()`` returns, over the least yardstick.
+
+    The two take turns, since the speed of a shared machine drifts.
+    """
+    pairs = [(timed(), yardstick(n, repeats=5 if n <= 100 else 1)) for _ in range(turns)]
+    seconds, unit = np.min(pairs, axis=0)
+    return seconds / unit
 
 
 def study(name, cases, measure):

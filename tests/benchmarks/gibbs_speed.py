@@ -3,75 +3,28 @@
 python tests/benchmarks/gibbs_speed.py
 """
 
-import time
 from dataclasses import asdict
 
-from common import REPORT_SEED, best_time, yardstick  # isort: skip
+import sweeps  # isort: skip
 
 import numpy as np
+from common import REPORT_SEED, best_time
 from polyagamma import random_polyagamma
 
 import dncluster as dn
-from dncluster.core import simd
 from dncluster.core._polya_gamma import draw_polya_gamma
 from dncluster.core.protocol import Start
-from dncluster.posterior.diagnostics import ess_bulk
 from dncluster.projection.priors import Priors
 
 PRIORS = Priors(propensity_scale=76, precision_scale=3.3, stickiness=10)
 
 
 def warm_chain(n, warmup, dim=3):
-    """A chain on the paper's design, started near the truth, and a maker of copies of it."""
+    """A chain on the paper's design, started near the truth."""
     sim = dn.simulate(n_actors=n, dim=dim, seed=REPORT_SEED)
     model, start = dn.Projection()._bind(sim._dyads), Start(sim._state, asdict(PRIORS), 0)
-    first = model.chain(start, np.random.SeedSequence(REPORT_SEED), 2)
-    first.advance(warmup, warmup)
-
-    def copy(threads=1):
-        chain = model.chain(start, np.random.SeedSequence(REPORT_SEED), threads)
-        chain.restore(first.snapshot())
-        return chain
-
-    return copy
-
-
-def sweep_time(chain, sweeps, repeats):
-    return best_time(lambda: chain.advance(sweeps, 0), repeats) / sweeps
-
-
-def report_sweep(what, seconds, unit):
-    print(f"sweep, {what}: {seconds * 1e3:.2f} ms, {seconds / unit:.2f} yardsticks")
-
-
-def small():
-    copy, unit, fastest = warm_chain(100, 150), yardstick(100), simd.path
-    for path in simd.SUPPORTED:
-        simd.path = path
-        report_sweep(f"n = 100, p = 3, {simd.path}", sweep_time(copy(), 2, 50), unit)
-    simd.path = fastest
-    for dim in (10, 16):
-        report_sweep(f"n = 100, p = {dim}", sweep_time(warm_chain(100, 50, dim)(), 1, 10), unit)
-
-    chain, states, began = copy(), [], time.process_time()
-    for _ in range(2000):
-        chain.advance(1, 0)
-        states.append(chain.state())
-    seconds = time.process_time() - began
-    for name in ("intercept", "log_posterior"):
-        ess = ess_bulk(np.array([[state[name] for state in states]]))
-        print(
-            f"bulk ESS of {name}, n = 100: {ess / seconds:.0f} a second, {ess / 2000:.2f} a sweep"
-        )
-
-
-def large():
-    copy = warm_chain(1000, 12)
-    chains = copy(1), copy(2)
-    one, two = (sweep_time(chain, 2, 5) for chain in chains)
-    report_sweep("n = 1,000, p = 3", one, yardstick(1000))
-    same = np.array_equal(*(chain.state()["positions"] for chain in chains))
-    print(f"two threads: {one / two:.2f} times faster; the same draws: {same}")
+    seed = np.random.SeedSequence(REPORT_SEED)
+    return sweeps.copier(lambda threads: model.chain(start, seed, threads), warmup)
 
 
 def polya_gamma():
@@ -83,6 +36,11 @@ def polya_gamma():
 
 
 if __name__ == "__main__":
-    small()
-    large()
+    small = warm_chain(100, 150)
+    sweeps.report_paths(small, 100, 10, 40)
+    sweeps.report_ess(small, ("intercept", "log_posterior"), 1500)
+    sweeps.report_paths(warm_chain(100, 50, dim=10), 100, 5, 10, ", p = 10")
+    large = warm_chain(1000, 12)
+    sweeps.report_paths(large, 1000, 2, 4)
+    sweeps.report_threads(large, 2, 6)
     polya_gamma()

@@ -90,7 +90,7 @@ def measure(design, n, method):
 
 
 def cases(methods):
-    sizes = {"projection": SIZES, "blocks": (2000, 100_000)}
+    sizes = {"projection": SIZES, "blocks": (2000, 10_000, 100_000)}
     return [
         {"design": design, "n": n, "method": method}
         for design, ns in sizes.items()

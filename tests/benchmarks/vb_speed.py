@@ -7,12 +7,14 @@ import resource
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
-from common import REPORT_SEED, RESULTS, best_time, yardstick
+from common import REPORT_SEED, RESULTS, best_time, in_yardsticks, yardstick
 
 import dncluster as dn
 from dncluster.core import simd
+from dncluster.projection.approximation import from_start
 
 
 def no_tick(steps):
@@ -20,19 +22,15 @@ def no_tick(steps):
 
 
 def iteration(n, dim):
-    """A whole iteration, as the difference between a long and a short run with tol=0."""
+    """A whole iteration with tol=0."""
     model = dn.Projection()._bind(dn.simulate(n_actors=n, seed=REPORT_SEED)._dyads)
-    start = model.explore(6, dim, 2, np.random.SeedSequence(0), 1, no_tick)
-    extra, repeats, unit, fastest = (100, 7, yardstick(n), simd.path)
-    if n > 100:
-        extra, repeats = 8, 1
+    start = model.explore(6, dim, 2, np.random.SeedSequence(0), 2, no_tick)
+    count, turns, fastest = *((10, 40) if n <= 100 else (1, 6)), simd.path
     for path in simd.SUPPORTED:
         simd.path = path
-        short, long = (
-            best_time(lambda k=k: model.approximate(start, k, 0, 1, no_tick), repeats)
-            for k in (2, 2 + extra)
-        )
-        print(f"iteration, n={n}, p={dim}, {simd.path}: {(long - short) / extra / unit:.3f}")
+        climb = model._climb(from_start(start), [], 1, no_tick)
+        work = partial(best_time, partial(climb.run, count, 0, no_tick), 1)
+        print(f"iteration, n={n}, p={dim}, {path}: {in_yardsticks(work, n, turns) / count:.3f}")
     simd.path = fastest
 
 
@@ -49,13 +47,13 @@ def fits():
         for k in range(10)
     ]
     works = {
-        "fit, G given": (lambda sim: whole_fit(sim.edges), 2),
-        "fit, all automatic": (lambda sim: whole_fit(sim.edges, "auto"), 1),
-        "temporal Leiden": (lambda sim: temporal_leiden(sim.network), 1),
+        "fit, G given": (lambda sim: whole_fit(sim.edges), 5),
+        "fit, all automatic": (lambda sim: whole_fit(sim.edges, "auto"), 2),
+        "temporal Leiden": (lambda sim: temporal_leiden(sim.network), 3),
     }
     for name, (work, repeats) in works.items():
-        times = [best_time(lambda s=s, work=work: work(s), repeats) for s in sims]
-        low, middle, high = np.quantile(times, [0, 0.5, 1]) / yardstick(100)
+        times = [in_yardsticks(partial(best_time, partial(work, s), 1), 100, repeats) for s in sims]
+        low, middle, high = np.quantile(times, [0, 0.5, 1])
         print(f"{name}, n=100: median {middle:.0f}, range {low:.0f} to {high:.0f}")
 
 
