@@ -39,7 +39,7 @@ cdef class Draw:
 
         self.a2, self.b2 = priors.precision_shape, priors.precision_scale
         self.b3, self.c = priors.intercept_variance, priors.propensity_scale
-        self.prior_counts = counts = priors.chain(G).counts.copy()
+        self.prior_counts = counts = priors.chain_counts(G)
         self.constant = (
             -0.5 * (log(2 * pi * self.b3) + T * n * p * log(2 * pi))
             - n * (log(self.c) + lgamma(self.a2) + self.a2 * log(self.b2))

@@ -35,7 +35,7 @@ cdef class Point:
     def __init__(self, q):
         (T, n, p), G = q.actors.means.shape, len(q.directions.mode)
         self.T, self.n, self.p, self.G, self.directed = T, n, p, G, q.scaling is not None
-        self.priors, self.chain_prior = q.priors, q.priors.chain(G).counts
+        self.priors, self.chain_prior = q.priors, q.priors.chain_counts(G)
         self.prior_shape = q.priors.precision_shape
         self.prior_variance = q.priors.intercept_variance
         self.at = Scalars(

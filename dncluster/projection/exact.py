@@ -86,5 +86,5 @@ class Exact:
         return replace(
             q,
             actors=Actors(means, covariances, weights, log_emissions, np.log(chain)),
-            chain=Dirichlet(counts + q.priors.chain(len(counts) - 1).counts),
+            chain=Dirichlet(counts + q.priors.chain_counts(len(counts) - 1)),
         )

@@ -13,13 +13,14 @@ from ..core.dyads import Dyads, padded
 from ..core.errors import InputError
 from ..core.graphs import Graphs
 from ..core.protocol import COMMON_AXES, Array, Chain, Posterior, Start, State, Tick
-from . import approximation, likelihood, priors, search
+from . import approximation, likelihood, search
 from ._vb import MAX_DIM
 from .ascent import SCALES, Ascent
 from .climb import Climb
 from .exact import Exact
 from .factors import Factors
 from .gibbs import GibbsChain
+from .priors import Priors
 from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
 
@@ -45,7 +46,7 @@ class Projection:
     ties: ClassVar[str] = "binary"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "priors", priors.checked(self.priors))
+        object.__setattr__(self, "priors", Priors.checked(self.priors, "projection"))
 
     def _bind(self, dyads: Dyads, sparse: bool | None = None) -> "ProjectionModel":
         return ProjectionModel(dyads, self.priors or {}, sparse)

@@ -165,7 +165,7 @@ def first_factors(graphs: Graphs, weights: Array, dim: int, given: Mapping[str, 
     }
     priors = Priors(**(automatic | dict(given)))
     counts = np.vstack([weights[0].sum(axis=0), moves])
-    chain = Dirichlet(counts + priors.chain(size).counts)
+    chain = Dirichlet(counts + priors.chain_counts(size))
     covariances = np.broadcast_to(np.eye(dim, dtype=np.float32) / tau, (n_times, n, dim, dim))
     actors = Actors(means, covariances, weights)
     ones = np.ones(n)

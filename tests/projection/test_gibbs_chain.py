@@ -42,7 +42,7 @@ def log_prior(state, priors):
         stats.norm.logpdf(state["positions"], means, tau[:, None] ** -0.5).sum()
         + np.log(state["initial"][z[0]]).sum()
         + np.log(state["transitions"][z[:-1], z[1:]]).sum()
-        + sum(map(stats.dirichlet.logpdf, rows, priors.chain(count).counts))
+        + sum(map(stats.dirichlet.logpdf, rows, priors.chain_counts(count)))
         + count * np.log(special.gamma(dim / 2) / (2 * np.pi ** (dim / 2)))
         + stats.expon.logpdf(r, scale=priors.propensity_scale / tau).sum()
         + stats.gamma.logpdf(tau, priors.precision_shape, scale=priors.precision_scale).sum()

@@ -30,7 +30,7 @@ def prior_draws(rng, size, count, dim, directed):
     r = rng.exponential(PRIORS.propensity_scale / tau)
     u = rng.standard_normal((size, count, dim))
     u /= np.linalg.norm(u, axis=2, keepdims=True)
-    beta = np.stack([rng.dirichlet(row, size) for row in PRIORS.chain(count).counts], axis=1)
+    beta = np.stack([rng.dirichlet(row, size) for row in PRIORS.chain_counts(count)], axis=1)
     each, z = np.arange(size)[:, None], np.zeros((size, T, N), dtype=np.int32)
     for t in range(T):
         shares = beta[each, z[:, t - 1] + 1] if t else beta[:, :1]

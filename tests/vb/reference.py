@@ -5,6 +5,7 @@ from scipy import optimize, stats
 from scipy.special import digamma, expit
 
 from dncluster.core._labels import forward_backward
+from dncluster.projection.families import Dirichlet
 
 
 def dyad_terms(y, means, covariances, q):
@@ -76,7 +77,7 @@ def shared_bound(point, q):
     bound = (n_times * dim / 2 + priors.precision_shape) * log_tau - tau.mean * cost
     bound = (bound + stats.gamma.entropy(tau.shape, scale=1 / tau.rate)).sum()
     bound += np.vdot(point.counts, q.chain.mean_log) - q.directions.divergence
-    return bound - q.chain.divergence(priors.chain(len(q.directions.mode)))
+    return bound - q.chain.divergence(Dirichlet(priors.chain_counts(len(q.directions.mode))))
 
 
 def laplace(dyads, q, t, i, g):

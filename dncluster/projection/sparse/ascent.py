@@ -59,7 +59,7 @@ class SparseAscent(Climb):
         self._graphs, self._given, self._threads, self._tick = graphs, given, threads, tick
         self._present, self._priors, self._precision = graphs.dyads.present, q.priors, q.precision
         self._shape = q.directions.mode.shape
-        self._prior = q.priors.chain(self._shape[0])
+        self._prior = Dirichlet(q.priors.chain_counts(self._shape[0]))
         radii = [q.propensity.mean]
         if q.scaling is not None:
             radii.append(q.propensity.mean * q.scaling.mean)
