@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, gammaln, log_ndtr, ndtr
+from scipy.special import gammaln, log_ndtr, ndtr
 
 from ..core.dyads import Dyads
+from ..core.logistic import logistic
 from ..core.protocol import Array, State
 from . import rankings
 
@@ -83,7 +84,7 @@ def _tobit_log_density(y: Array, eta: Array, state: State) -> Array:
 
 FAMILIES = {
     "binary": Family(
-        mean=lambda eta, state: expit(eta),
+        mean=lambda eta, state: logistic(eta),
         log_density=lambda y, eta, state: y * eta - np.logaddexp(0, eta),
         draw=lambda eta, state, rng: rng.logistic(eta) > 0,
     ),
@@ -148,8 +149,9 @@ class Ranked(Likelihood):
             rankers, own = np.unique(t[rows, 0] * len(actors) + i[rows, 0], return_inverse=True)
             log_worths = predictor(state, *np.divmod(rankers[:, None], len(actors)), actors)[own]
             lead = log_worths - np.take_along_axis(log_worths, j[rows], axis=1)
+            ahead = logistic(lead if self.best == "lowest" else -lead)
             rivals = self.dyads.present[t[rows, 0]] & (actors != i[rows]) & (actors != j[rows])
-            ranks[rows] = 1 + (expit(lead if self.best == "lowest" else -lead) * rivals).sum(axis=1)
+            ranks[rows] = 1 + (ahead * rivals).sum(axis=1)
         return ranks.reshape(shape)
 
     def draw(self, state: State, t: int, present: Array, rng: np.random.Generator) -> Ties:

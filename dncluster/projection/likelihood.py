@@ -11,8 +11,11 @@ _CELLS_AT_ONCE = 2_000_000
 
 def predictor(state: State, t: Array, i: Array, j: Array) -> Array:
     """η_ijt = α + s_j X_it'X_jt, for index arrays that broadcast."""
-    positions = state["positions"]
-    products = np.einsum("...k,...k->...", positions[t, i], positions[t, j])
+    senders, receivers = state["positions"][t, i], state["positions"][t, j]
+    if senders.ndim == receivers.ndim == 3 and senders.shape[1] == len(receivers) == 1:
+        products = senders[:, 0] @ receivers[0].T
+    else:
+        products = np.einsum("...k,...k->...", senders, receivers)
     if "receiver_scaling" in state:
         products = products * state["receiver_scaling"][j]
     return state["intercept"] + products

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit
 
 from ..core import memory
 from ..core.dyads import Dyads, padded
 from ..core.errors import InputError
 from ..core.graphs import Graphs
+from ..core.logistic import logistic
 from ..core.protocol import COMMON_AXES, Array, Chain, Posterior, Start, State, Tick
 from . import approximation, likelihood, search
 from ._vb import MAX_DIM
@@ -134,7 +134,7 @@ class ProjectionModel:
         return GibbsChain(self.dyads, self._codes, start, seed, threads)
 
     def expected(self, state: State, t: Array, i: Array, j: Array) -> Array:
-        return expit(likelihood.predictor(state, t, i, j))
+        return logistic(likelihood.predictor(state, t, i, j))
 
     def draw_ties(
         self, state: State, t: int, present: Array, rng: np.random.Generator
