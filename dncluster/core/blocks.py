@@ -6,6 +6,7 @@ it only supplies starting labels.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -17,6 +18,7 @@ from .protocol import Array, Tick
 
 _PSEUDO_TIES = 0.5
 _PSEUDO_MOVES = 0.1
+_DWINDLING = 4
 
 
 @dataclass(frozen=True)
@@ -158,12 +160,26 @@ class BlockModel:
                 changed = True
         return self.partition(weights) if changed else None
 
+    def revived(self, old: Partition) -> Partition | None:
+        """Where a community all but vanishes, take the labels of the snapshot next to it.
+
+        No actor would go back to it alone, as no partner is there. None if none vanishes.
+        """
+        source, sizes = np.arange(len(old.weights)), old.weights.sum(axis=1)
+        steps = list(pairwise(range(len(source))))
+        for known, t in steps + [step[::-1] for step in reversed(steps)]:
+            if (_DWINDLING * (sizes[source[t]] + 1) < sizes[source[known]]).any():
+                source[t] = source[known]
+        changed = (source != np.arange(len(source))).any()
+        return self.partition(old.weights[source]) if changed else None
+
     def fit(self, weights: Array, n_communities: int) -> Partition:
         """Refine these weights, merging communities until so many are left."""
         partition = self.refine(self.partition(weights), 6)
         while partition.size > n_communities:
             partition = self.step(self.merge(partition))
         partition = self.refine(partition, 12)
-        if (relinked := self.relinked(partition)) is None:
-            return partition
-        return max(partition, self.refine(relinked, 8), key=lambda option: option.score)
+        for mend in (self.relinked, self.revived):
+            if (mended := mend(partition)) is not None:
+                partition = max(partition, self.refine(mended, 8), key=lambda option: option.score)
+        return partition

@@ -13,6 +13,7 @@ _EVERY_UP_TO = 10
 _GROWTH = 1.2
 _PATIENCE = 3
 """The climb ends so many rungs above the best one."""
+_FARTHEST_LEAP = 24
 _MOST_AT_ONCE = 8
 
 
@@ -43,6 +44,9 @@ class Search:
 
     def rungs_owed(self) -> int:
         return _PATIENCE - sum(tried > self.n_communities for tried in self.rows)
+
+    def score(self, n_communities: int) -> float:
+        return inf if (score := self.rows[n_communities]["score"]) is None else score
 
     def gaps(self) -> list[int]:
         """The middles of the untried stretches on either side of the best."""
@@ -79,14 +83,26 @@ def search(job: Job, crew: Crew, dim: int | None) -> tuple[Start, list[dict[str,
         outcomes = crew.attempt(job.plan.explore, [(count, dim) for count in candidates])
         return list(zip(candidates, outcomes, strict=True))
 
-    while (owed := found.rungs_owed()) > 0:
-        lanes = min(crew.lanes, _MOST_AT_ONCE)
-        count = 1 if lanes == 1 else lanes * ceil(owed / lanes)
-        if not (rungs := _ladder(job, dim, max(found.rows, default=0), count)):
+    def climb() -> None:
+        while (owed := found.rungs_owed()) > 0:
+            lanes = min(crew.lanes, _MOST_AT_ONCE)
+            count = 1 if lanes == 1 else lanes * ceil(owed / lanes)
+            if not (rungs := _ladder(job, dim, max(found.rows, default=0), count)):
+                break
+            for rung, outcome in explore(rungs):
+                if found.rungs_owed() > 0:
+                    found.consider(rung, outcome)
+
+    climb()
+    # A few wide communities can stand in for many tight ones. The score is then level, until
+    # there are nearly enough.
+    while found.best and (leap := 2 * max(found.rows)) <= _FARTHEST_LEAP:
+        if not job.allows((leap, dim)):
             break
-        for rung, outcome in explore(rungs):
-            if found.rungs_owed() > 0:
-                found.consider(rung, outcome)
+        found.consider(*explore([leap])[0])
+        if found.score(leap) >= found.score(leap // 2):
+            break
+        climb()
     while gaps := found.gaps():
         for middle, outcome in explore(gaps):
             found.consider(middle, outcome)

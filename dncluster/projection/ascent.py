@@ -13,6 +13,7 @@ from .factors import Factors
 SCALES = ("precision_scale", "propensity_scale")
 _MEMORY = 12
 _SLACK = 3
+_PINNED = 0.004
 
 
 class Ascent(Climb):
@@ -47,6 +48,11 @@ class Ascent(Climb):
     def finish(self) -> Factors:
         self.likelihood.point.assign(self._best)
         return self.likelihood.relabel()
+
+    def freed(self) -> Factors | None:
+        q = self.finish()
+        moved = q.actors.weights.argmax(axis=2) != self.q.actors.weights.argmax(axis=2)
+        return q if moved.mean() > _PINNED else None
 
     def _iterate(self) -> None:
         point = self.likelihood.point

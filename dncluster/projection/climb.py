@@ -29,6 +29,10 @@ class Climb(ABC):
     def finish(self) -> Factors:
         """The factors to report."""
 
+    def freed(self) -> Factors | None:
+        """End the climb. If the bound has pinned labels that are wrong, a point without them."""
+        return None
+
     @abstractmethod
     def _iterate(self) -> None:
         """Add any new best bound to ``_records``; set ``_stalled`` if no step can raise it."""

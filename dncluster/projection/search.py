@@ -103,7 +103,9 @@ class Search:
                 # A small network cannot pay for so many dimensions, and its communities collapse.
                 rank = block_rank(count_blocks(self.graphs, found[0]), most)
                 best = self._race([best, self._best_labels(found, rank)])
-        self._advance(best.climb, _MOST_ITERATIONS)
+        if (freed := self._advance(best.climb, _MOST_ITERATIONS).freed()) is not None:
+            again = _Entry(self._advance(self.climber(freed), _MOST_ITERATIONS), best.handicap)
+            best = max(best, again, key=lambda entry: entry.merit)
         # On real networks the bound keeps creeping up as groups are cut ever finer.
         explained = best.merit - _coin_log_likelihood(dyads)
         price = max(min(_PRICE, explained / 100), 1 + 5 * _TOL * abs(best.merit))

@@ -1,6 +1,6 @@
 """How often the automatic choices are right.
 
-python tests/benchmarks/choice.py [sizes] [contacts] [geometry] [bic]
+python tests/benchmarks/choice.py [sizes] [contacts] [geometry] [distances] [bic]
 """
 
 import sys
@@ -83,7 +83,7 @@ def tally(table, by):
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["sizes", "contacts", "geometry", "bic"]
+    asked = sys.argv[1:] or ["sizes", "contacts", "geometry", "distances", "bic"]
     seeds, truths = range(REPORT_SEED, REPORT_SEED + 15), ("projection", "distance")
     if "sizes" in asked:
         cases = [{"truth": "projection", "size": g, "seed": s} for s in seeds for g in SIZES]
@@ -93,6 +93,9 @@ if __name__ == "__main__":
         print(study("choice_contacts", cases, contacts).sort_values("name").round(3))
     if "geometry" in asked:
         cases = [{"truth": truth, "size": 6, "seed": s} for s in seeds for truth in truths]
+        tally(study("choice_geometry", cases, geometry), ["truth", "size"])
+    if "distances" in asked:
+        cases = [{"truth": "distance", "size": g, "seed": s} for s in seeds[:3] for g in SIZES]
         tally(study("choice_geometry", cases, geometry), ["truth", "size"])
     if "bic" in asked:
         table = study("choice_bic", [{"truth": m, "seed": s} for s in seeds for m in truths], bic)

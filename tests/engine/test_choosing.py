@@ -32,11 +32,17 @@ def test_the_search_finds_any_number_in_few_steps():
         assert fit.n_communities == best
         assert {max(best - 1, 1), best + 1} <= set(tried(fit))
         # The climb to 72 has 21 rungs, and three halvings on each side close a gap of 8.
-        assert len(tried(fit)) <= min(best + 5, 21 + 6)
+        assert len(tried(fit)) <= min(best + 6, 21 + 6)
 
 
-def test_the_search_stops_three_steps_past_the_best():
-    assert tried(auto(best=4)) == [1, 2, 3, 4, 5, 6, 7]
+def test_the_search_stops_three_steps_and_a_leap_past_the_best():
+    assert tried(auto(best=4)) == [1, 2, 3, 4, 5, 6, 7, 14]
+
+
+@pytest.mark.parametrize("best", [10, 12, 15, 20, 26])
+def test_the_search_looks_past_a_false_best(best):
+    warnings.filterwarnings("ignore", ".* empty")
+    assert auto(best=best, false_best=3).n_communities == best
 
 
 @pytest.mark.parametrize("best", [1, 4, 13])

@@ -72,6 +72,7 @@ def disguise(state, rng, translates):
 class Toy:
     best: int = 3
     best_dim: int = 2
+    false_best: int = 0
     bic_best: int = 3
     most: int = 99
     deviance: float = 0.0
@@ -123,6 +124,9 @@ class ToyModel:
         tick(1)
         dim = dim or (spec.best_dim if n_communities == spec.best else spec.best_dim + 1)
         score = abs(n_communities - spec.best) + abs(dim - spec.best_dim)
+        if spec.false_best:  # as with real scores, too many communities then cost little
+            score = 5.5 if n_communities == spec.false_best else score
+            score = score / 10 + 0.1 if n_communities > spec.best else score
         score += 0.1 * np.random.default_rng(seed).random()
         state = truth(*self.dyads.present.shape, n_communities, dim)
         return Start(state, {"scale": 1.0}, score, {"carried": np.arange(3)})

@@ -98,3 +98,10 @@ def test_contact_data(shared_data, name, size, least):
     labels = pd.read_csv(shared_data / f"{name}_labels.csv").query("label != 'Teachers'")
     found = dn.fit(network, size, seed=0).memberships.merge(labels, on="actor")
     assert dn.metrics.adjusted_rand(found["label"], found["community"]) >= least
+
+
+def test_labels_that_the_bound_has_pinned_are_freed():
+    """On these data the best start alone ends at an adjusted Rand index of 0.976."""
+    sim = dn.simulate(transitions="transitory", seed=3)
+    found = dn.fit(sim.network, 6, seed=3).memberships["community"]
+    assert dn.metrics.adjusted_rand(sim.memberships["community"], found) > 0.985
