@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from . import team
+from . import _sparse, team
 from .dyads import Dyads
 from .protocol import Array
 
@@ -17,7 +17,7 @@ def product(snapshots: Snapshots, values: Array, threads: int = 1) -> Array:
     out = np.empty(values.shape, dtype=np.float32)
 
     def multiply(t: int) -> None:
-        out[t] = snapshots[t] @ values[t]
+        _sparse.multiply(snapshots[t], values[t], out[t])
 
     work = sum(snapshot.nnz for snapshot in snapshots) * values.shape[2]
     team.spread(multiply, range(len(snapshots)), team.useful_threads(threads, work // 8))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from math import inf
 
-from ..core.protocol import Tick
+from ..core.protocol import Array, Tick
 from .factors import Factors
 
 _WINDOW = 5
@@ -24,6 +24,15 @@ class Climb(ABC):
     @abstractmethod
     def q(self) -> Factors:
         """The best point so far."""
+
+    @property
+    def weights(self) -> Array:
+        """Its (T, n, G) label weights."""
+        return self.q.actors.weights
+
+    @property
+    def dim(self) -> int:
+        return self.q.actors.means.shape[2]
 
     @abstractmethod
     def finish(self) -> Factors:

@@ -67,11 +67,11 @@ class _Entry:
 
     @property
     def weights(self) -> Array:
-        return self.climb.q.actors.weights
+        return self.climb.weights
 
     @property
     def dim(self) -> int:
-        return self.climb.q.actors.means.shape[2]
+        return self.climb.dim
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,7 @@ class Search:
         if dim is None and most > 2:
             widest = best
             best = self._best_dim(widest)
-            if (
-                _occupied(self._advance(widest.climb, _ROUNDS[1]).q.actors.weights)
-                < n_communities / 2
-            ):
+            if _occupied(self._advance(widest.climb, _ROUNDS[1]).weights) < n_communities / 2:
                 # A small network cannot pay for so many dimensions, and its communities collapse.
                 rank = block_rank(count_blocks(self.graphs, found[0]), most)
                 best = self._race([best, self._best_labels(found, rank)])

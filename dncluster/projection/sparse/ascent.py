@@ -167,6 +167,14 @@ class SparseAscent(Climb):
         return Directions(directions * self._information(point.radii)[0][:, None])
 
     @property
+    def weights(self) -> Array:
+        return self._chains.weights
+
+    @property
+    def dim(self) -> int:
+        return self._shape[1]
+
+    @property
     def q(self) -> Factors:
         directions, point = self._unpack(self._x)
         chains, r = self._chains, point.radii[0]
