@@ -17,7 +17,7 @@ from common import REPORT_SEED, RESULTS, study
 
 import dncluster as dn
 
-SIZES = (1000, 2000, 10_000, 30_000, 100_000)
+SIZES = (1000, 2000, 10_000, 100_000)
 N_TIMES, SIZE, DEGREE, WITHIN, STAYING = 10, 10, 20, 0.8, 0.95
 LIMIT = int(os.environ.get("CPU_LIMIT", 10_000))
 """Processor seconds after which a fit is stopped."""

@@ -19,12 +19,13 @@ from ..climb import Climb
 from ..factors import Actors, Factors
 from ..families import Directions, Dirichlet, Positive
 from .field import Field, Labels, Point
-from .lbfgs import Lbfgs
+from .lbfgs import ROUNDING, Lbfgs
 from .mesh import Mesh
 from .spread import with_spread
 
 _STEPS = 4
 """Quasi-Newton steps in one iteration."""
+_MOST_STRIDE = 8
 
 
 @dataclass(frozen=True)
@@ -134,18 +135,25 @@ class SparseAscent(Climb):
             np.ravel(by_radius) * stretch**2 + 1,
         ])  # fmt: skip
 
-    def _update_labels(self) -> None:
-        """All actors move at once, which can overshoot; then fewer of them move the next time."""
+    def _update_labels(self) -> bool:
+        """All actors move at once, which can overshoot; then fewer of them move the next time.
+
+        Returns whether that is left to try.
+        """
         old, labels = self._chains, self._labels
         emissions = self._field(self._unpack(self._x)[1]).log_emissions()
         waiting = (np.arange(emissions.shape[1]) + len(self.trace)) % self._stride > 0
         emissions[:, waiting] = old.log_emissions[:, waiting]
         self._set(_Chains.smoothed(emissions, old.posterior.mean_log, self._prior))
         value, slope = self._objective(self._x)
-        if value + self._chains.bound > self._value + old.bound:
+        gain = value + self._chains.bound - self._value - old.bound
+        if gain > 0:
             self._value, self._slope = value, slope
-        else:
-            self._chains, self._labels, self._stride = old, labels, min(2 * self._stride, 8)
+            return False
+        self._chains, self._labels = old, labels
+        retry = gain < -ROUNDING * abs(value) and self._stride < _MOST_STRIDE
+        self._stride *= 1 + retry
+        return retry
 
     def _iterate(self) -> None:
         curvature = self._curvature()
@@ -153,13 +161,13 @@ class SparseAscent(Climb):
             self._x, self._value, self._slope = self._lbfgs.step(
                 self._objective, self._x, self._value, self._slope, curvature
             )
-        self._update_labels()
+        retry = self._update_labels()
         if not self._records:
             # What the directions cost is priced once, so that the price cannot undo a rise.
             self._price = self._directions().divergence
         bound = self._value + self._chains.bound - self._price
-        self._stalled = not bound > self.bound
-        if not self._stalled:
+        self._stalled = not (retry or bound > self.bound + ROUNDING * abs(bound))
+        if bound > self.bound:
             self._records.append(bound)
 
     def _directions(self) -> Directions:

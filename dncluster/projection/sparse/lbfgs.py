@@ -9,6 +9,8 @@ from ...core.protocol import Array
 
 _MEMORY = 10
 _HALVINGS = 6
+ROUNDING = 2e-8
+"""A rise under this share of the objective is lost in its float32 sums."""
 
 Objective = Callable[[Array], tuple[float, Array]]
 
@@ -42,6 +44,8 @@ class Lbfgs:
         move = self._direction(slope, curvature)
         move /= max(1.0, float(np.abs(move).max()))
         for _ in range(_HALVINGS):
+            if 0 <= slope @ move < ROUNDING * abs(value):
+                return x, value, slope
             new_value, new_slope = objective(x + move)
             if new_value > value:
                 change = slope - new_slope
