@@ -134,6 +134,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", choices=("projection", "distance"), help="default: projection")
     add("--ties", choices=("binary", "count", "continuous", "rank"), help="for the distance model")
     add("--no-reach", action="store_false", dest="reach", help="distance model without reach")
+    add("--best", choices=("lowest", "highest"), help="the favourite's rank; default: lowest")
 
     add = fit.add_argument_group("method").add_argument
     add("--method", choices=("vb", "mcmc"), help="default: vb for projection, mcmc for distance")
@@ -175,10 +176,10 @@ def _pick(options: dict[str, Any], names: str) -> dict[str, Any]:
 
 def _model_and_method(options: dict[str, Any]) -> tuple[Any, Any]:
     """Options that belong to one model or one method imply it, unless another is named."""
-    shape = _pick(options, "ties reach")
+    shape = _pick(options, "ties reach best")
     distance = options.get("model", "distance" if shape else "projection") == "distance"
     if not distance and shape not in ({}, {"ties": "binary"}):
-        raise InputError("--ties and --no-reach need --model distance.")
+        raise InputError("--ties, --no-reach and --best need --model distance.")
     settings = _pick(options, " ".join(_SETTINGS.values()))
     sampled = distance or settings.keys() - _SETTINGS["vb"].split()
     method = options.get("method", "mcmc" if sampled else "vb")

@@ -90,6 +90,7 @@ def test_an_earlier_run_is_replaced_only_on_request(run):
         ("monks.csv --out out --method vb --draws 5", "--draws does not apply"),
         ("monks.csv --out out --model projection --ties count", "need --model distance"),
         ("monks.csv --out out --ties rank --undirected", "--directed"),
+        ("monks.csv --out out --ties count --best highest", "rank"),
         ("monks.csv --out out --colour red", "--colour"),
         ("monks.csv --out monks.csv", "is a file"),
         ("monks.csv --out monks.csv/inside", "monks.csv"),
