@@ -246,14 +246,14 @@ cdef class Point:
 
         They are the means, u, α, log b₂, and then the log rate of τ, r and s of each actor.
         """
-        cdef Py_ssize_t g, a, i, k = 0, p = self.p
+        cdef Py_ssize_t g, a, i, _site, k = 0, p = self.p
         both = np.empty((2, (self.T * self.n + self.G) * p + 2 + 3 * self.n))
         cdef double[:, ::1] out = both
         cdef const double* means = &self.means[0, 0, 0]
         cdef const float* covariances = &self.covariances[0, 0, 0, 0]
         cdef double* x = &out[0, 0]
         cdef double* metric = &out[1, 0]
-        for i in range(self.T * self.n):
+        for _site in range(self.T * self.n):
             for a in range(p):
                 x[k], metric[k] = means[k], <float>1 / covariances[k * p + a]
                 k += 1

@@ -11,13 +11,13 @@ _PAIRS = 2_000_000
 _PAIRS_FOR_INTERCEPT = 400_000
 
 
-def _all_pairs(dyads: Dyads, state: State, size: int) -> tuple[Array, Array]:
+def _all_pairs(dyads: Dyads, state: State, wanted: int) -> tuple[Array, Array]:
     """η for a fixed stratified sample of the pairs present, and how many each stands for.
 
     Every actor is paired equally often with a member of its own community and with an outsider.
     """
     rng, etas, weights = np.random.default_rng(0), [], []
-    rounds = min(max(1, size // (2 * dyads.present.size)), dyads.n_actors)
+    rounds = min(max(1, wanted // (2 * dyads.present.size)), dyads.n_actors)
     for t, here in enumerate(dyads.present):
         labels = state["labels"][t][here]
         actors, labels = np.flatnonzero(here)[np.argsort(labels, kind="stable")], np.sort(labels)
