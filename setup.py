@@ -62,6 +62,10 @@ def targets_x86() -> bool:
 
 
 class BuildPaths(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or JOBS
+
     def build_extension(self, ext: Extension) -> None:
         gnu = self.compiler.compiler_type != "msvc"
         ext.extra_compile_args = FLAGS if gnu else ["/O2"]
@@ -85,7 +89,7 @@ setup(
     ext_modules=cythonize(
         [
             Extension(SHARED, ["dncluster/core/_cyutility.c"]),
-            *map(extension, sorted(Path("dncluster").rglob("_*.pyx"))),
+            *map(extension, sorted(Path("dncluster").rglob("_*.pyx"), reverse=True)),
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/cython",
@@ -93,5 +97,4 @@ setup(
         compiler_directives=DIRECTIVES,
     ),
     cmdclass={"build_ext": BuildPaths},
-    options={"build_ext": {"parallel": JOBS}},
 )

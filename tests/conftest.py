@@ -1,9 +1,15 @@
+import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from dncluster.core import simd
+# The tests start many interpreters, and each would otherwise compile pandas and SciPy anew.
+sys.dont_write_bytecode = False
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+from dncluster.core import simd  # noqa: E402
 
 settings.register_profile(
     "seeded",

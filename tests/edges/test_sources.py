@@ -49,6 +49,7 @@ def test_tables_in_memory(make, clean):
     assert_same(as_network(make()), clean)
 
 
+@pytest.mark.slow
 def test_polars(clean):
     pl = pytest.importorskip("polars")
     frame = pl.from_arrow(ARROW)
@@ -60,6 +61,7 @@ def test_polars(clean):
     assert dn.read_edges(frame.with_columns(stages)).times.tolist() == ["pre", "post"]
 
 
+@pytest.mark.slow
 def test_duckdb(clean):
     duckdb = pytest.importorskip("duckdb")
     with duckdb.connect() as connection:

@@ -20,6 +20,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("shape", SHAPES)
 def test_r_hat_and_ess_equal_those_of_arviz(shape):

@@ -120,6 +120,7 @@ def test_the_automatic_fit_is_the_fit_of_the_number_that_it_chose(planted):
     assert "<- fitted" in chosen.summary()
 
 
+@pytest.mark.slow
 def test_select_compares_both_geometries(planted, tmp_path):
     edges, groups = planted
     found = dn.select(edges, [2, 3, 4], method={"distance": SHORT}, seed=1)

@@ -130,7 +130,12 @@ def failures(scores):
 
 
 @pytest.mark.parametrize(
-    ("directed", "count", "dim"), [(True, 3, 3), (False, 3, 2), (True, 2, 1), (False, 2, 4)]
+    ("directed", "count", "dim"),
+    [
+        (True, 3, 3),
+        (False, 3, 2),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [(True, 2, 1), (False, 2, 4)]),
+    ],
 )
 def test_sweeps_keep_the_prior(directed, count, dim):
     assert not failures(z_scores(directed, count, dim))

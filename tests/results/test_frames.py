@@ -220,6 +220,7 @@ def test_to_arviz(fit):
     np.testing.assert_allclose(mean, fit.transition_matrix, atol=0.05)
 
 
+@pytest.mark.slow
 def test_arviz_finds_the_same_diagnostics(gibbs):
     arviz = pytest.importorskip("arviz")
     tree, ours = gibbs.to_arviz(), gibbs.diagnostics.set_index("parameter")

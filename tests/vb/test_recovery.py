@@ -40,6 +40,7 @@ def test_the_number_of_communities_is_found(size):
     assert dn.fit(sim.network, seed=0).n_communities == size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sparse", [False, True])
 @pytest.mark.parametrize(("n_times", "size", "dim"), [(1, 1, 1), (1, 3, 2), (2, 2, 9), (3, 8, 1)])
 @pytest.mark.filterwarnings("ignore::dncluster.SelectionWarning")
@@ -87,6 +88,7 @@ def test_sampsons_factions():
     assert dn.metrics.adjusted_rand(found["faction"], found["community"]) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "size", "least"),
     [("primary_school", 10, 0.97), ("highschool_2013", 9, 0.97), ("workplace_2015", 12, 0.8)],

@@ -61,6 +61,7 @@ def test_the_sampled_likelihood_is_close(directed):
     assert sampled_log_likelihood(sim._dyads, sim._state) == pytest.approx(exact, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [True, False])
 def test_both_paths_agree(directed):
     sim = dn.simulate(
@@ -86,6 +87,7 @@ def test_given_priors_are_kept():
         assert priors.items() <= dict(fit.priors).items()
 
 
+@pytest.mark.slow
 def test_a_large_network_takes_the_sparse_path_and_no_square_array():
     n = 12_000
     sim = dn.simulate(n_actors=n, n_times=2, n_communities=3, mean_degree=12, within=0.85, seed=3)
