@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from ..core import team
 from ..core.dyads import Dyads
 from .factors import Factors
 from .likelihood import predictor
@@ -15,8 +16,9 @@ def excess_persistence(dyads: Dyads, q: Factors) -> float:
 
     It is 0 if a pair's ties are independent over time given the positions, and never below 0.
     """
-    ties = np.flatnonzero(dyads.is_tie)
-    ties = ties[:: max(1, len(ties) // _SAMPLE)]
+    is_tie, stride = dyads.is_tie, max(1, dyads.n_ties // _SAMPLE)
+    blocks = team.blocks(len(is_tie), _SAMPLE * 1000)
+    ties = np.concatenate([b.start + np.flatnonzero(is_tie[b])[::stride] for b in blocks])
     i, j, n = dyads.i[ties], dyads.j[ties], np.int64(dyads.n_actors)
     state = {
         "positions": q.actors.means,
