@@ -2,6 +2,7 @@ import _thread
 import multiprocessing
 import os
 import pickle
+import signal
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
@@ -75,8 +76,16 @@ def test_blas_has_one_thread_until_its_last_user_ends():
         assert threads() == {2}
 
 
+@pytest.fixture
+def ctrl_c():
+    """A process that a shell starts in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("n_jobs", [None, 2])
-def test_ctrl_c_stops_every_chain(monkeypatch, n_jobs):
+def test_ctrl_c_stops_every_chain(ctrl_c, monkeypatch, n_jobs):
     advance, once, steps = toy.ToyChain.advance, threading.Lock(), []
 
     def interrupting(chain, sweeps, warmup):
