@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from . import team
+
 PAD = 16
 """Rows are padded to a multiple of the widest vector."""
 
@@ -91,14 +93,16 @@ class Dyads:
         np.fill_diagonal(values, np.nan)
         return values
 
-    def codes(self) -> NDArray[np.uint8]:
+    def codes(self, threads: int = 1) -> NDArray[np.uint8]:
         """Binary ties as a (T, n, padded n) array of the bits above, one byte for a pair.
 
         An undirected network sets the same bits in both directions.
         """
         n = self.n_actors
         codes = np.zeros((self.n_times, n, padded(n)), dtype=np.uint8)
-        for t, block in enumerate(codes):
+
+        def fill(t: int) -> None:
+            block = codes[t]
             if not self.unlisted_missing:
                 here = self.present[t].astype(np.uint8)
                 np.multiply(here[:, None], here * np.uint8(SEEN_OUT | SEEN_IN), out=block[:, :n])
@@ -111,4 +115,6 @@ class Dyads:
                 block[j, i] = block[j, i] & (TIE_OUT | SEEN_OUT) | out << 2
             else:
                 block[i, j] = block[j, i] = out | out << 2
+
+        team.spread(fill, range(self.n_times), team.useful_threads(threads, codes.size))
         return codes

@@ -58,9 +58,10 @@ class Graphs:
         """The same for the rows that are not ties."""
         return self._snapshots(~self.dyads.is_tie)
 
-    def symmetric(self) -> Snapshots:
+    def symmetric(self, threads: int = 1) -> Snapshots:
         """The ties, whichever way they point. It is not kept, as only the starts need it."""
-        return list(map(_both_ways, self.ties)) if self.dyads.directed else self.ties
+        threads = team.useful_threads(threads, self.n_ties)
+        return team.spread(_both_ways, self.ties, threads) if self.dyads.directed else self.ties
 
     @cached_property
     def listed_rows(self) -> Array:

@@ -38,7 +38,7 @@ class Partitioner:
         threads: int = 1,
         tick: Tick = lambda steps: None,
     ) -> None:
-        self.snapshots = graphs.symmetric()
+        self.snapshots = graphs.symmetric(threads)
         self.shape = len(self.snapshots), self.snapshots[0].shape[0]
         self.seed, self.threads, self.tick = seed, threads, tick
 

@@ -1,29 +1,104 @@
-"""Run work that releases the GIL on several threads, with results that ignore their number."""
+"""Run work that releases the GIL on several threads, with results that ignore their number.
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+Threads are kept between pieces of work. A new one often starts on its maker's core, and a pass
+over the dyads is over before the system moves it.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Work = Callable[[], object]
+Inbox = SimpleQueue[tuple[Work, Future[object]]]
 
 _DYADS_PER_THREAD = 400_000
+_IDLE_SECONDS = 1.0
+
+_idle: deque[Inbox] = deque()
+"""Whoever takes an inbox out of here decides whether its thread works again or ends."""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+def _serve(inbox: Inbox) -> None:
+    while True:
+        try:
+            _carry_out(inbox, *inbox.get(timeout=_IDLE_SECONDS))
+        except Empty:
+            with suppress(ValueError):
+                return _idle.remove(inbox)
+
+
+def _carry_out(inbox: Inbox, work: Work, future: Future[object]) -> None:
+    try:
+        work()
+    except BaseException as error:
+        _idle.append(inbox)
+        future.set_exception(error)
+    else:
+        _idle.append(inbox)
+        future.set_result(None)
+
+
+def _begin(work: Work) -> Future[object]:
+    try:
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = SimpleQueue()
+        Thread(target=_serve, args=(inbox,), name="dncluster-team", daemon=True).start()
+    future: Future[object] = Future()
+    inbox.put((work, future))
+    return future
+
+
+@contextmanager
+def alongside(works: Iterable[Work], release: Work) -> Iterator[None]:
+    """Run each work on a thread of its own during the block, and wait for them at its end.
+
+    If the block fails, ``release`` must let them end.
+    """
+    futures: list[Future[object]] = []
+    try:
+        futures.extend(map(_begin, works))
+        yield
+    except BaseException:
+        release()
+        raise
+    finally:
+        wait(futures)
+    for future in futures:
+        future.result()
+
+
+def spread(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
+    """``[work(item) for item in items]``, on up to ``threads`` threads, the caller's among them."""
+    if threads <= 1 or len(items) <= 1:
+        return [work(item) for item in items]
+    waiting, results = deque(enumerate(items)), {}
+
+    def share() -> None:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            results[index] = work(item)
+
+    with alongside([share] * (min(threads, len(items)) - 1), waiting.clear):
+        share()
+    return [results[index] for index in range(len(items))]
 
 
 def useful_threads(threads: int, dyads: int) -> int:
     """How many of ``threads`` repay their start-up in one pass over so many dyads."""
     return max(1, min(threads, dyads // _DYADS_PER_THREAD))
-
-
-def spread(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """``[work(item) for item in items]``, on up to ``threads`` threads."""
-    if threads <= 1 or len(items) <= 1:
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(min(threads, len(items)))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def blocks(count: int, size: int) -> list[slice]:

@@ -7,7 +7,7 @@ loops see only the actors present, each in its seat of the `Layout`.
 """
 
 from contextlib import contextmanager
-from threading import Thread
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from libc.string cimport memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential
 
-from dncluster.core import simd
+from dncluster.core import simd, team
 
 
 cdef extern from "barrier.h" nogil:
@@ -176,18 +176,17 @@ cdef class Pairs:
     @contextmanager
     def teamed(self):
         """Inside this block the other threads wait, spinning, for their share of each job."""
-        others = [Thread(target=self._serve, args=(k,)) for k in range(1, self.threads)]
+        others = [partial(self._serve, member) for member in range(1, self.threads)]
         self.team, self.arrivals, self.meetings = self.threads, 0, 0
         try:
-            for thread in others:
-                thread.start()
-            yield
+            with team.alongside(others, self._dismiss):
+                yield
+                self._dismiss()
         finally:
-            self.job, self.arrivals = LEAVE, 2**62
-            for thread in others:
-                if thread.ident is not None:
-                    thread.join()
             self.team = 1
+
+    def _dismiss(self):
+        self.job, self.arrivals = LEAVE, 2**62
 
     cdef double race(self, bitgen_t* rng) noexcept nogil:
         """Ranks: draw the exposures or, with no generator, set them to their means.

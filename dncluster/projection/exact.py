@@ -1,7 +1,7 @@
 """The exact path: updates that visit every dyad, under the Pólya-Gamma bound."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,28 +33,14 @@ class Exact:
 
     def update_actors(self) -> None:
         """Update every actor's labels, positions and propensity."""
-        self.load()
-        self._run(self._sweep)
-        self._sweep.finish()
-
-    def _run(self, sweep: Sweep) -> None:
-        n = self.n_actors
-
-        def lead() -> None:
+        sweep, n = self._sweep, self.n_actors
+        sweep.load()
+        others = [partial(sweep.run, thread, 0, n) for thread in range(1, self.threads)]
+        with team.alongside(others, sweep.abandon):
             for block in team.blocks(n, max(1, _DYADS_BETWEEN_TICKS // (n * self.n_times))):
                 sweep.run(0, block.start, block.stop)
                 self.tick(0)
-
-        if self.threads == 1:
-            return lead()
-        with ThreadPoolExecutor(self.threads - 1) as pool:
-            try:
-                for thread in range(1, self.threads):
-                    pool.submit(sweep.run, thread, 0, n)
-                lead()
-            except BaseException:
-                sweep.abandon()
-                raise
+        sweep.finish()
 
     def measure(self) -> tuple[float, Array]:
         """The dyads' part of the bound, and the sums for ``Point.update_effects``."""

@@ -1,8 +1,8 @@
 """One Markov chain for the projection model. docs/gibbs.md describes its moves."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -111,10 +111,6 @@ class GibbsChain:
             yield
             return
         rows.convene()
-        with ThreadPoolExecutor(rows.threads - 1) as pool:
-            try:
-                for thread in range(1, rows.threads):
-                    pool.submit(rows.serve, thread)
-                yield
-            finally:
-                rows.dismiss()
+        with team.alongside([partial(rows.serve, k) for k in range(1, rows.threads)], rows.dismiss):
+            yield
+            rows.dismiss()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from threading import Lock
 from typing import ClassVar
 
 import numpy as np
@@ -70,10 +71,14 @@ class ProjectionModel:
             **dict.fromkeys(effects, ("actor",)),
             **approximation.FACTOR_AXES,
         }
+        self._coded: Array | None = None
+        self._coding = Lock()
 
-    @cached_property
-    def _codes(self) -> Array:
-        return self.dyads.codes()
+    def _codes(self, threads: int) -> Array:
+        with self._coding:
+            if self._coded is None:
+                self._coded = self.dyads.codes(threads)
+            return self._coded
 
     @cached_property
     def _graphs(self) -> Graphs:
@@ -86,7 +91,7 @@ class ProjectionModel:
     def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
         if self.sparse:
             return SparseAscent(self._graphs, q, self.given, threads, tick)
-        return Ascent(Exact(self._codes, q, threads, tick), self._excess, free)
+        return Ascent(Exact(self._codes(threads), q, threads, tick), self._excess, free)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
@@ -131,7 +136,7 @@ class ProjectionModel:
         return approximation.sample(posterior.factors, rng)
 
     def chain(self, start: Start, seed: np.random.SeedSequence, threads: int) -> Chain:
-        return GibbsChain(self.dyads, self._codes, start, seed, threads)
+        return GibbsChain(self.dyads, self._codes(threads), start, seed, threads)
 
     def expected(self, state: State, t: Array, i: Array, j: Array) -> Array:
         return logistic(likelihood.predictor(state, t, i, j))

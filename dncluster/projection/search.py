@@ -98,7 +98,7 @@ class Search:
             best = self._best_dim(widest)
             if _occupied(self._advance(widest.climb, _ROUNDS[1]).weights) < n_communities / 2:
                 # A small network cannot pay for so many dimensions, and its communities collapse.
-                rank = block_rank(count_blocks(self.graphs, found[0]), most)
+                rank = block_rank(count_blocks(self.graphs, found[0], self.threads), most)
                 best = self._race([best, self._best_labels(found, rank)])
         if (freed := self._advance(best.climb, _MOST_ITERATIONS).freed()) is not None:
             again = _Entry(self._advance(self.climber(freed), _MOST_ITERATIONS), best.handicap)
@@ -125,7 +125,7 @@ class Search:
 
     def _best_dim(self, widest: _Entry) -> _Entry:
         """Try the rank of the communities' densities, then fewer dimensions while that pays."""
-        rank = block_rank(count_blocks(self.graphs, widest.weights), widest.dim)
+        rank = block_rank(count_blocks(self.graphs, widest.weights, self.threads), widest.dim)
         tried = {rank, (rank + widest.dim) // 2 if widest.dim - rank > 3 else rank} - {widest.dim}
 
         def narrower(dim: int) -> _Entry:
@@ -138,7 +138,7 @@ class Search:
         return best
 
     def _climb(self, weights: Array, dim: int) -> Climb:
-        q = first_factors(self.graphs, weights, dim, self.given)
+        q = first_factors(self.graphs, weights, dim, self.given, self.threads)
         return self._advance(self.climber(q), _ROUNDS[0])
 
     def _advance(self, climb: Climb, iterations: int) -> Climb:

@@ -39,7 +39,7 @@ class Layout:
     fit: float
 
 
-def count_blocks(graphs: Graphs, weights: Array) -> Blocks:
+def count_blocks(graphs: Graphs, weights: Array, threads: int = 1) -> Blocks:
     """Count ties and observed dyads by community, in time linear in the rows."""
     dyads = graphs.dyads
     here = (weights * dyads.present[:, :, None]).astype(np.float32)
@@ -47,8 +47,9 @@ def count_blocks(graphs: Graphs, weights: Array) -> Blocks:
     def between(neighbours: Array) -> Array:
         return (here.transpose(0, 2, 1) @ neighbours).sum(axis=0, dtype=np.float64)
 
-    ties = between(product(graphs.ties, here))
-    others = between(product(graphs.others, here)) if len(dyads.y) > graphs.n_ties else 0.0
+    ties = between(product(graphs.ties, here, threads))
+    listed = len(dyads.y) > graphs.n_ties
+    others = between(product(graphs.others, here, threads)) if listed else 0.0
     if dyads.unlisted_missing:
         seen = ties + others
     else:
@@ -143,10 +144,12 @@ def block_rank(blocks: Blocks, most: int) -> int:
     return most
 
 
-def first_factors(graphs: Graphs, weights: Array, dim: int, given: Mapping[str, float]) -> Factors:
+def first_factors(
+    graphs: Graphs, weights: Array, dim: int, given: Mapping[str, float], threads: int = 1
+) -> Factors:
     """Every actor at its community's centre."""
     n_times, n, size = weights.shape
-    blocks = count_blocks(graphs, weights)
+    blocks = count_blocks(graphs, weights, threads)
     intercept, centres = _lengthened(blocks, layout(blocks, dim))
     lengths = np.linalg.norm(centres, axis=1)
     radii = weights.mean(axis=0) @ lengths
