@@ -1,13 +1,10 @@
 #include "sparse_rows.h"
 
+#include "prefetch.h"
 #include "vector.h"
 
 #define AHEAD 24
 #define EACH for (int u = 0, k = 0; k < SPARSE_LINE; u++, k += LANES)
-
-#ifndef __GNUC__
-#define __builtin_prefetch(address)
-#endif
 
 INLINE void multiply_in(sparse_matrix m, int by_rows, const float *source, float *target) {
     int64_t last = m.firsts[m.size] - 1;
@@ -17,7 +14,7 @@ INLINE void multiply_in(sparse_matrix m, int by_rows, const float *source, float
         for (int64_t at = m.firsts[i], end = m.firsts[i + 1]; at < end; at++) {
             ptrdiff_t other = m.others[at], later = m.others[at + AHEAD < last ? at + AHEAD : last];
             float weight = m.weights[at], *to = target + other * SPARSE_LINE;
-            __builtin_prefetch((by_rows ? source : target) + later * SPARSE_LINE);
+            dn_prefetch((by_rows ? source : target) + later * SPARSE_LINE);
             if (by_rows) EACH line[u] += weight * v_load(source + other * SPARSE_LINE + k);
             else EACH v_store(to + k, v_load(to + k) + weight * line[u]);
         }

@@ -7,8 +7,6 @@ _Keys: TypeAlias = NDArray[np.int64]
 _Codes: TypeAlias = NDArray[np.int32]
 _Values: TypeAlias = NDArray[np.float64]
 
-def factorize(values: _Keys, codes: _Codes) -> _Keys: ...
-def recode(codes: _Codes, new_codes: _Codes) -> None: ...
 def scatter(
     t: _Codes,
     i: _Codes,

@@ -1,4 +1,4 @@
-"""The passes over every row of a table: code the ids, sort the rows, merge the repeats.
+"""The passes over every row of a table: sort the rows and merge the repeats.
 
 A row is packed into the key ``t | i | j | flipped``, with ``bits`` bits for each actor. When
 folding, a row with i > j is stored as (j, i) and flipped, so that a pair's two directions meet.
@@ -7,75 +7,11 @@ folding, a row with i > j is stored as (j, i) and flipped, so that a pair's two 
 import numpy as np
 
 from libc.math cimport fabs, fmax, frexp, isnan, ldexp
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 cdef enum:
     DIGIT = 10  # bits sorted in one pass
-
-
-def factorize(const int64_t[::1] values, int32_t[::1] codes):
-    """Give each value a code, and return the distinct values in the order of their codes."""
-    cdef Py_ssize_t row
-    cdef int64_t low = values[0], high = values[0]
-    cdef int32_t[::1] table
-    with nogil:
-        for row in range(values.shape[0]):
-            low, high = min(low, values[row]), max(high, values[row])
-    if <uint64_t>high - <uint64_t>low > <uint64_t>values.shape[0]:
-        return _factorize_by_hash(values, codes)
-    table = np.zeros(high - low + 1, dtype=np.int32)
-    with nogil:
-        for row in range(values.shape[0]):
-            codes[row] = <int32_t>(values[row] - low)
-            table[codes[row]] = 1
-    used = np.flatnonzero(table)
-    if len(used) < table.shape[0]:
-        recode(codes, np.cumsum(table, dtype=np.int32) - 1)
-    return used + low
-
-
-def _factorize_by_hash(const int64_t[::1] values, int32_t[::1] codes):
-    cdef Py_ssize_t row = 0, count = 0, k
-    cdef int bits = 10
-    cdef int32_t[::1] slots
-    cdef int64_t[::1] seen
-    distinct = np.empty(0, dtype=np.int64)
-    while row < values.shape[0]:
-        bits += 1
-        slots = np.full(2 ** <object>bits, -1, dtype=np.int32)
-        distinct = np.concatenate([distinct[:count], np.empty(slots.shape[0] // 4, np.int64)])
-        seen = distinct
-        with nogil:
-            for k in range(count):
-                slots[_slot(seen[k], bits, &slots[0], &seen[0])] = <int32_t>k
-            while row < values.shape[0] and count < seen.shape[0]:
-                k = _slot(values[row], bits, &slots[0], &seen[0])
-                if slots[k] < 0:
-                    slots[k], seen[count] = <int32_t>count, values[row]
-                    count += 1
-                codes[row] = slots[k]
-                row += 1
-    return distinct[:count]
-
-
-cdef inline Py_ssize_t _slot(
-    int64_t value, int bits, const int32_t* slots, const int64_t* seen
-) noexcept nogil:
-    """Where the value is, or belongs: Fibonacci hashing with linear probing."""
-    cdef uint64_t mixed = <uint64_t>value ^ (<uint64_t>value >> 32)
-    cdef Py_ssize_t k = (mixed * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
-    while slots[k] >= 0 and seen[slots[k]] != value:
-        k = (k + 1) & ((<Py_ssize_t>1 << bits) - 1)
-    return k
-
-
-def recode(int32_t[::1] codes, const int32_t[::1] new_codes):
-    """Replace each code by its new one, in place."""
-    cdef Py_ssize_t row
-    with nogil:
-        for row in range(codes.shape[0]):
-            codes[row] = new_codes[codes[row]]
 
 
 cdef inline int64_t _key(int64_t t, int64_t i, int64_t j, int bits, bint fold) noexcept nogil:

@@ -1,17 +1,20 @@
 """Threads and memory for the passes over a long table."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
+from ..core import team
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 LONG_TABLE = 1_000_000
+HUGE_TABLE = 20_000_000
+"""From here, a lower peak of memory is worth the time that fresh pages cost."""
 
 
 def empty(size: int, dtype: DTypeLike) -> NDArray:
@@ -21,16 +24,12 @@ def empty(size: int, dtype: DTypeLike) -> NDArray:
     return np.frombuffer(pa.allocate_buffer(size * np.dtype(dtype).itemsize), dtype)
 
 
-def give_back(rows: int) -> None:
+def give_back(rows: int, least: int = LONG_TABLE) -> None:
     """Return the pool's free pages to the system; it would otherwise keep them during the fit."""
-    if rows >= LONG_TABLE:
+    if rows >= least:
         pa.default_memory_pool().release_unused()
 
 
 def each(work: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
     """``work`` on each item. PyArrow's thread count, which governs the reading, holds here too."""
-    threads = min(pa.cpu_count(), len(items), 4)
-    if rows < LONG_TABLE or threads < 2:
-        return list(map(work, items))
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+    return team.spread(work, items, min(pa.cpu_count(), 4) if rows >= LONG_TABLE else 1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -154,7 +155,7 @@ def _spelled(value: Any) -> str:
 def _warn_of_look_alikes(actors: pd.Index, notes: Notes) -> None:
     if not is_text(actors) or not actors.str.contains(r"^ | $|  |[^ -~]").any():
         return
-    looks = actors.str.normalize("NFKC").str.translate(_TYPOGRAPHY).str.split().str.join(" ")
+    looks = index([" ".join(normalize("NFKC", a).translate(_TYPOGRAPHY).split()) for a in actors])
     if (twins := looks.duplicated()).any():
         first, second = actors[looks == looks[twins][0]][:2]
         notes.warn(

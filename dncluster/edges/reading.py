@@ -14,7 +14,7 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from . import limits
 from .arrays import dyad_name
-from .bulk import give_back
+from .bulk import HUGE_TABLE, give_back
 from .columns import Column, Wanted
 from .ids import read_ids
 from .merging import Merger, Rows
@@ -89,7 +89,9 @@ def read_edges(
         table["t"] = Column("t", pd.Series(np.zeros(rows, dtype=np.int64)), str)
     # Each column is let go as soon as it has been coded, which keeps the peak of memory low.
     values = _read_weights(table.pop("y", None), notes)
+    give_back(rows, HUGE_TABLE)
     timeline = Timeline(table.pop("t"), freq, date_format, notes)
+    give_back(rows, HUGE_TABLE)
     rule = presence if isinstance(presence, str) and presence in ("all", "active") else "listed"
     id_columns = [table.pop("i"), table.pop("j")]
     if rule == "listed":
@@ -117,6 +119,8 @@ def read_edges(
     when, first, second, sums, directed = merger.merge(
         Rows(when, first, second, values), None if directed is None else bool(directed)
     )
+    if sums.min() == sums.max() == 1:
+        sums = np.broadcast_to(1.0, len(sums))  # takes no memory
     dyads = Dyads(when, first, second, sums, present, directed, missing)
     dyads = compact(dyads) if threshold is None else above(dyads, threshold)
     if threshold is not None:

@@ -22,8 +22,10 @@ _NUMBER = (
 def all_ones(column: Column) -> bool:
     """A quick test that spares the usual table of events a conversion."""
     values = column.values
-    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iubf"
-    return plain and values.iloc[0] == 1 and bool((values.to_numpy() == 1).all())
+    if not isinstance(values.dtype, np.dtype) or values.dtype.kind not in "iubf":
+        return False
+    numbers = values.to_numpy()
+    return bool(numbers[0] == 1 and numbers.min() == numbers.max())
 
 
 def read_values(column: Column, notes: Notes) -> NDArray[np.float64]:

@@ -69,7 +69,7 @@ def run(design, n, method):
     row = {"seconds": time.perf_counter() - began, "cpu_seconds": time.process_time() - cpu}
     truth = np.load(RESULTS / f"{design}_{n}.npy")[found["t"], found["actor"]]
     return row | {
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
+        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6,
         "adjusted_rand": dn.metrics.adjusted_rand(truth, found["community"]),
     }
 

@@ -83,7 +83,7 @@ if __name__ == "__main__":
     if asked[0] == "peak":
         fit = dn.fit(asked[1], 6, seed=0)
         tables = fit.memberships, fit.positions
-        print(fit, f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
+        print(fit, f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6:.0f} MB")
     if "iteration" in asked:
         for n in (100, 1000):
             for dim in (3, 10):

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 import dncluster as dn
+from dncluster.edges import _codes, bulk, levels
 
 from .tables import assert_same, quietly, ring, rows, table
 
@@ -252,3 +253,24 @@ def test_every_kind_of_date_can_be_binned(kind):
     network = dn.read_edges(frame, freq="Q" if kind != "durations" else "2D")
     assert network.n_times == 2
     assert network.edges.y.sum() == len(frame)
+
+
+@pytest.mark.parametrize("dtype", ["string[pyarrow]", pd.ArrowDtype(pa.string())])
+@pytest.mark.parametrize("collide", [False, True])
+def test_long_columns_of_text_are_coded_like_short_ones(dtype, collide, monkeypatch):
+    rng = np.random.default_rng(0)
+    names = pd.Series([f"{'é' * (k % 11)}{k}" for k in range(3000)], dtype=dtype)
+    i, j = rng.integers(len(names), size=(2, 9000))
+    frame = pd.DataFrame({"i": names.array.take(i), "j": names.array.take(j), "t": i % 2})
+    frame = pd.concat([frame[5000:], frame[:0], frame[3:4000]])  # chunks that start at an offset
+    expected = quietly(frame)
+    monkeypatch.setattr(bulk, "LONG_TABLE", 1000)
+    if collide:
+        monkeypatch.setattr(_codes, "fingerprint", lambda bounds, text, out: out.fill(7))
+    assert (levels._code_strings(frame["i"]) is None) == collide
+    network = quietly(frame)
+    assert_same(network, expected)
+    assert network.actors.dtype == expected.actors.dtype
+    for void in ("", None):
+        with pytest.raises(dn.InputError, match="no id"):
+            dn.read_edges(frame.assign(j=pd.array([void] * len(frame), dtype=dtype)))

@@ -1,0 +1,16 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Wide: TypeAlias = NDArray[np.int64]
+_Codes: TypeAlias = NDArray[np.int32]
+_Text: TypeAlias = NDArray[np.uint8]
+
+def factorize(values: _Wide, codes: _Codes) -> _Wide: ...
+def recode(codes: _Codes, new_codes: _Codes) -> None: ...
+def first_rows(codes: _Codes, count: int) -> _Wide: ...
+def fingerprint(bounds: _Wide, text: _Text, out: _Wide) -> None: ...
+def spell_levels(
+    bounds: _Wide, text: _Text, codes: _Codes, level_bounds: _Wide, levels: _Text
+) -> bool: ...
