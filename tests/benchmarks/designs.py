@@ -13,6 +13,11 @@ METHODS = {
     "gibbs": {"model": "projection", "method": "mcmc"},
     "distance": {"model": "distance"},
 }
+FIXED_DIM = {
+    f"{name}_p{dim}": METHODS[name] | {"dim": dim}
+    for name, dim in (("vb", 3), ("gibbs", 3), ("distance", 2))
+}
+"""Each model in the dimension that the paper gives it."""
 BANDS = (0.5, 0.7, 0.9, 0.99, np.inf)
 
 
@@ -32,7 +37,7 @@ def measure(truth, transitions, method, seed):
     began = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        fit = dn.fit(sim.network, 6, seed=seed, **METHODS[method])
+        fit = dn.fit(sim.network, 6, seed=seed, **(METHODS | FIXED_DIM)[method])
     seconds = time.process_time() - began
     labels = sim.memberships["community"].to_numpy()
     fitted, true = fit.predict(), sim.predict()["probability"]
@@ -41,6 +46,7 @@ def measure(truth, transitions, method, seed):
         "adjusted_rand": dn.metrics.adjusted_rand(labels, fit.memberships["community"]),
         "vi": dn.metrics.variation_of_information(labels, fit.memberships["community"]),
         "auc": dn.metrics.auc(ties, fitted["probability"]),
+        "true_auc": dn.metrics.auc(ties, true),
         "one_step": fit.forecast()["probability"].corr(sim.forecast()["probability"]),
         "probability_correlation": fitted["probability"].corr(true),
         "probability_rmse": ((fitted["probability"] - true) ** 2).mean() ** 0.5,
@@ -55,7 +61,7 @@ def measure(truth, transitions, method, seed):
         ["parameter", "estimate", "lower", "upper"]
     ].to_numpy():
         row |= {name: estimate, f"{name}_lower": lower, f"{name}_upper": upper}
-    if method != "vb":
+    if fit.method != "vb":
         for name, r_hat, ess in fit.diagnostics[["parameter", "r_hat", "ess_bulk"]].to_numpy():
             row |= {f"r_hat_{name}": r_hat, f"ess_{name}": ess}
     return row

@@ -34,12 +34,13 @@ def medians(table, by, columns):
 
 def table1(count):
     parts = [
-        designs.run(truth, method, 50 if own or method == "vb" else count)
+        designs.run(truth, method, 50 if own or how.get("method") == "vb" else count)
         for truth in TRUTHS
-        for method in designs.METHODS
-        for own in [designs.METHODS[method]["model"] == truth]
+        for method, how in (designs.METHODS | designs.FIXED_DIM).items()
+        for own in [how["model"] == truth]
+        if not (own and "dim" in how)
     ]
-    columns = ["auc", "one_step", "adjusted_rand", "vi", "converged"]
+    columns = ["auc", "true_auc", "one_step", "adjusted_rand", "vi", "converged"]
     medians(pd.concat(parts), ["truth", "transitions", "method"], columns)
 
 

@@ -6,14 +6,13 @@ python tests/benchmarks/vb_speed.py [iteration] [fit] [threads] [memory]
 import resource
 import subprocess
 import sys
-import time
 from functools import partial
 
 import numpy as np
 from common import REPORT_SEED, RESULTS, best_time, in_yardsticks, yardstick
 
 import dncluster as dn
-from dncluster.core import simd
+from dncluster.core import simd, team
 from dncluster.projection.approximation import from_start
 
 
@@ -58,14 +57,19 @@ def fits():
 
 
 def threads():
-    edges, seconds, frames = dn.simulate(n_actors=1000, seed=REPORT_SEED).edges, [], []
-    for n_jobs in (1, 2):
-        began = time.perf_counter()
-        frames.append(whole_fit(edges, n_jobs=n_jobs))
-        seconds.append(time.perf_counter() - began)
-    same = all(a.equals(b) for a, b in zip(*frames, strict=True))
-    print(f"fit, G given, n=1000: {seconds[0] / yardstick(1000):.1f}")
-    print(f"two threads: {seconds[0] / seconds[1]:.2f} times faster; same frames: {same}")
+    """Beside it, two fits at once show how much the machine's second core can add."""
+    edges, frames = dn.simulate(n_actors=1000, seed=REPORT_SEED).edges, {}
+
+    def fit(n_jobs):
+        frames[n_jobs] = whole_fit(edges, n_jobs=n_jobs)
+
+    works = partial(fit, 1), partial(fit, 2), partial(team.spread, fit, [1, 1], 2)
+    turns = [[best_time(work, 1) for work in works] + [yardstick(1000)] for _ in range(5)]
+    one, two, both, unit = np.min(turns, axis=0)
+    same = all(a.equals(b) for a, b in zip(frames[1], frames[2], strict=True))
+    print(f"fit, G given, n=1000: {one / unit:.1f}, in yardsticks of {unit:.3f} s")
+    print(f"two threads: {one / two:.2f} times faster; same frames: {same}")
+    print(f"two fits at once: {2 * one / both:.2f} times faster than one after the other")
 
 
 def memory(n, options):
