@@ -7,6 +7,9 @@ _Keys: TypeAlias = NDArray[np.int64]
 _Codes: TypeAlias = NDArray[np.int32]
 _Values: TypeAlias = NDArray[np.float64]
 
+def count_buckets(
+    t: _Codes, i: _Codes, j: _Codes, bits: int, fold: bool, shift: int, counts: _Keys
+) -> None: ...
 def scatter(
     t: _Codes,
     i: _Codes,
@@ -15,7 +18,7 @@ def scatter(
     bits: int,
     fold: bool,
     shift: int,
-    ends: _Keys,
+    places: _Keys,
     keys: _Keys,
     values: _Values,
 ) -> None: ...

@@ -10,13 +10,35 @@ from libc.math cimport fabs, fmax, frexp, isnan, ldexp
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
+
+cdef extern from "prefetch.h" nogil:
+    void dn_prefetch(const void* address)
+
+
 cdef enum:
+    LINE = 8  # keys in a cache line
     DIGIT = 10  # bits sorted in one pass
 
 
 cdef inline int64_t _key(int64_t t, int64_t i, int64_t j, int bits, bint fold) noexcept nogil:
     cdef int64_t flipped = fold & (i > j), swap = (i ^ j) & -flipped
     return ((t << bits | (i ^ swap)) << bits | (j ^ swap)) << 1 | flipped
+
+
+def count_buckets(
+    const int32_t[::1] t,
+    const int32_t[::1] i,
+    const int32_t[::1] j,
+    int bits,
+    bint fold,
+    int shift,
+    int64_t[::1] counts,
+):
+    """Add each row, but for self-loops, to the count of its bucket, ``key >> shift``."""
+    cdef Py_ssize_t row
+    with nogil:
+        for row in range(t.shape[0]):
+            counts[_key(t[row], i[row], j[row], bits, fold) >> shift] += i[row] != j[row]
 
 
 def scatter(
@@ -27,30 +49,25 @@ def scatter(
     int bits,
     bint fold,
     int shift,
-    int64_t[::1] ends,
+    int64_t[::1] places,
     int64_t[::1] keys,
     double[::1] values,
 ):
-    """Deal the rows, but for self-loops, into buckets by ``key >> shift``.
-
-    ``ends`` comes in as zeros and goes out as the end of each bucket. ``y`` may be None.
-    """
-    cdef Py_ssize_t row, k
-    cdef int64_t key, total = 0
+    """Deal the same rows into their buckets, from each one's place on. ``y`` may be None."""
+    cdef Py_ssize_t row, k, last = keys.shape[0] - 1
+    cdef int64_t key
     cdef bint valued = y is not None
     with nogil:
         for row in range(t.shape[0]):
-            ends[_key(t[row], i[row], j[row], bits, fold) >> shift] += i[row] != j[row]
-        for k in range(ends.shape[0]):
-            ends[k], total = total, total + ends[k]
-        for row in range(t.shape[0]):
             if i[row] != j[row]:
                 key = _key(t[row], i[row], j[row], bits, fold)
-                k = ends[key >> shift]
-                ends[key >> shift] = k + 1
+                k = places[key >> shift]
+                places[key >> shift] = k + 1
                 keys[k] = key
+                dn_prefetch(&keys[min(k + LINE, last)])
                 if valued:
                     values[k] = y[row]
+                    dn_prefetch(&values[min(k + LINE, last)])
 
 
 def sort_buckets(int64_t[::1] keys, double[::1] values, const int64_t[::1] bounds, int shift):

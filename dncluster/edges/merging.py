@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core import team
 from ..core.errors import InputError
 from . import _rows
 from .bulk import each, empty
@@ -22,6 +23,9 @@ ONE_WAY_SHARE = 0.01
 SAMPLED_ROWS = 200_000
 """From this length, a sample is asked first, which spares a directed table a second sort."""
 
+_PARTS = 4
+"""Threads share the rows in so many parts."""
+
 
 class Rows(NamedTuple):
     t: Codes
@@ -29,6 +33,10 @@ class Rows(NamedTuple):
     j: Codes
     y: Values | None
     """None if each row is one event."""
+
+    def take(self, some: slice | NDArray[np.intp]) -> "Rows":
+        y = None if self.y is None else self.y[some]
+        return Rows(self.t[some], self.i[some], self.j[some], y)
 
 
 @dataclass
@@ -82,9 +90,14 @@ class Merger:
     def _sorted(self, rows: Rows, fold: bool) -> tuple[Keys, Values]:
         size, top = len(rows.t), (self.n_times << (2 * self._bits + 1)) - 1
         shift = max(0, top.bit_length() - min(11, (size >> 10).bit_length()))
-        bounds = np.zeros((top >> shift) + 2, dtype=np.int64)
+        parts = [rows.take(block) for block in team.blocks(size, size // _PARTS + 1)]
+        counts = np.zeros((len(parts), (top >> shift) + 1), dtype=np.int64)
+        form, numbers = (self._bits, fold, shift), range(len(parts))
+        each(lambda k: _rows.count_buckets(*parts[k][:3], *form, counts[k]), numbers, size)
+        bounds = np.append(0, counts.sum(axis=0).cumsum())
+        places = bounds[:-1] + counts.cumsum(axis=0) - counts
         keys, y = empty(size, np.int64), empty(size, np.float64)
-        _rows.scatter(*rows, self._bits, fold, shift, bounds[1:], keys, y)
+        each(lambda k: _rows.scatter(*parts[k], *form, places[k], keys, y), numbers, size)
         step, values = len(bounds) // 16 + 1, None if rows.y is None else y
         shares = [bounds[k : k + step + 1] for k in range(0, len(bounds), step)]
         each(lambda share: _rows.sort_buckets(keys, values, share, shift), shares, size)
@@ -113,9 +126,7 @@ class Merger:
         if len(rows.t) < SAMPLED_ROWS:
             return False
         sums = np.add(rows.i, rows.j, dtype=np.uint8, casting="unsafe")
-        some = np.flatnonzero(sums & 63 == 33)
-        y = None if rows.y is None else rows.y[some]
-        sample = Rows(rows.t[some], rows.i[some], rows.j[some], y)
+        sample = rows.take(np.flatnonzero(sums & 63 == 33))
         keys, y = replace(self, notes=Notes())._distinct(sample, fold=True)
         both, symmetric, _ = _rows.census(keys, y, self.unlisted)
         return both > max(100, 3 * ONE_WAY_SHARE * len(keys)) and not symmetric
