@@ -24,11 +24,8 @@ cdef struct Slot:
 def factorize(const int64_t[::1] values, int32_t[::1] codes):
     """Give each value a code, and return the distinct values in the order of their codes."""
     cdef Py_ssize_t row
-    cdef int64_t low = values[0], high = values[0]
+    cdef int64_t low = np.min(values), high = np.max(values)
     cdef int32_t[::1] table
-    with nogil:
-        for row in range(values.shape[0]):
-            low, high = min(low, values[row]), max(high, values[row])
     if <uint64_t>high - <uint64_t>low > <uint64_t>values.shape[0]:
         return _factorize_by_hash(values, codes)
     table = np.zeros(high - low + 1, dtype=np.int32)

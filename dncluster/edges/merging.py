@@ -23,8 +23,10 @@ ONE_WAY_SHARE = 0.01
 SAMPLED_ROWS = 200_000
 """From this length, a sample is asked first, which spares a directed table a second sort."""
 
-_PARTS = 4
-"""Threads share the rows in so many parts."""
+
+def _parts(size: int) -> list[slice]:
+    """The rows in four parts, for threads to share."""
+    return team.blocks(size, size // 4 + 1)
 
 
 class Rows(NamedTuple):
@@ -78,9 +80,13 @@ class Merger:
         return (self.n_actors - 1).bit_length()
 
     def _unpack(self, keys: Keys, into: Rows, unflip: bool) -> tuple[Codes, Codes, Codes]:
-        t, i, j = into.t[: len(keys)], into.i[: len(keys)], into.j[: len(keys)]
-        _rows.unpack(keys, self._bits, unflip, t, i, j)
-        return t, i, j
+        out = into.take(slice(len(keys)))
+
+        def unpack(part: slice) -> None:
+            _rows.unpack(keys[part], self._bits, unflip, *out.take(part)[:3])
+
+        each(unpack, _parts(len(keys)), len(keys))
+        return out[:3]
 
     def _name(self, key: int) -> str:
         t, i, j = np.empty((3, 1), dtype=np.int32)
@@ -90,7 +96,7 @@ class Merger:
     def _sorted(self, rows: Rows, fold: bool) -> tuple[Keys, Values]:
         size, top = len(rows.t), (self.n_times << (2 * self._bits + 1)) - 1
         shift = max(0, top.bit_length() - min(11, (size >> 10).bit_length()))
-        parts = [rows.take(block) for block in team.blocks(size, size // _PARTS + 1)]
+        parts = [rows.take(block) for block in _parts(size)]
         counts = np.zeros((len(parts), (top >> shift) + 1), dtype=np.int64)
         form, numbers = (self._bits, fold, shift), range(len(parts))
         each(lambda k: _rows.count_buckets(*parts[k][:3], *form, counts[k]), numbers, size)

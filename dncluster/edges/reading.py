@@ -109,7 +109,7 @@ def read_edges(
     present = mark(shape, when, first, second) if rule == "active" else np.ones(shape, dtype=bool)
     if (loops := first == second).any():
         _report_loops(loops, actors[first[loops].min()], notes)
-    if values is None or ((values == 1) | loops).all():
+    if values is None or _all_one_but(values, loops):
         values = None
         notes.add("Each row is one event.")
     elif unobserved := np.count_nonzero(np.isnan(values)):
@@ -119,7 +119,7 @@ def read_edges(
     when, first, second, sums, directed = merger.merge(
         Rows(when, first, second, values), None if directed is None else bool(directed)
     )
-    if sums.min() == sums.max() == 1:
+    if sums[0] == 1 and sums.min() == sums.max():
         sums = np.broadcast_to(1.0, len(sums))  # takes no memory
     dyads = Dyads(when, first, second, sums, present, directed, missing)
     dyads = compact(dyads) if threshold is None else above(dyads, threshold)
@@ -188,6 +188,11 @@ def _check_arguments(
 
 def _read_weights(column: Column | None, notes: Notes) -> NDArray[np.float64] | None:
     return None if column is None or all_ones(column) else read_values(column, notes)
+
+
+def _all_one_but(values: NDArray[np.float64], loops: NDArray[np.bool_]) -> bool:
+    """Whether every row but the self-loops holds 1. The first row usually settles it."""
+    return bool((values[0] == 1 or loops[0]) and ((values == 1) | loops).all())
 
 
 def _read_roster(

@@ -72,20 +72,20 @@ CASES = {
 }
 
 
-def seconds(work):
-    """The least wall time and the least processor time of three runs."""
-    runs = []
-    for _ in range(3):
+def seconds(*works):
+    """For each work, the least wall time and the least processor time of seven turns."""
+
+    def timed(work):
         began = time.process_time()
-        runs.append((best_time(work, 1), time.process_time() - began))
-    return np.min(runs, axis=0)
+        return best_time(work, 1), time.process_time() - began
+
+    return np.min([list(map(timed, works)) for _ in range(7)], axis=0)
 
 
 def measure(path, name, rows):
     make, options = CASES[name]
     make(rows, np.random.default_rng(REPORT_SEED)).to_parquet(path)
-    floor = seconds(lambda: pd.read_parquet(path))
-    ours = seconds(lambda: dn.read_edges(path, **options))
+    floor, ours = seconds(lambda: pd.read_parquet(path), lambda: dn.read_edges(path, **options))
     cells = [f"{a:.2f} s / {b:.2f} s = {a / b:.1f}x" for a, b in zip(ours, floor, strict=True)]
     print(f"{name:<11} read_edges / read_parquet: wall {cells[0]}, CPU {cells[1]}", flush=True)
 
