@@ -68,6 +68,10 @@ class Graphs:
         """The rows that are exceptions: observed if unlisted pairs are not, else unobserved."""
         return np.flatnonzero(np.isnan(self.dyads.y) | self.dyads.unlisted_missing)
 
+    @cached_property
+    def _reversed(self) -> Snapshots:
+        return [graph.T for graph in self.ties]
+
     def product(self, values: Array, incoming: bool, threads: int) -> Array:
         """Sums of (T, n, k) values over each actor's outgoing, or incoming, ties."""
-        return product([g.T for g in self.ties] if incoming else self.ties, values, threads)
+        return product(self._reversed if incoming else self.ties, values, threads)

@@ -51,7 +51,8 @@ class Field:
         self, graphs: Graphs, mesh: Mesh, labels: Labels, point: Point, threads: int
     ) -> None:
         self.dyads: Dyads = graphs.dyads
-        self.mesh, self.labels, self.point = mesh, labels, point
+        mesh = mesh.around(point.radii)
+        self.labels, self.point = labels, point
         self.sides = range(len(point.radii))
         self.share = len(point.radii) / 2
         """Undirected pairs are met from both ends, and each meeting counts a half."""
@@ -69,8 +70,9 @@ class Field:
         eta = eta.reshape(len(mesh.knots) * size, -1)
         odds = np.exp(np.minimum(eta, 40))
         self._softplus, self._probability = np.maximum(np.log1p(odds), eta), odds / (1 + odds)
+        self.mesh, self._spread = mesh, [mesh.weights(r) for r in point.radii]
         self._grouped = float(not self.dyads.unlisted_missing)
-        masses = (self._grouped * (mesh.weights(r).T @ labels.by_actor) for r in point.radii)
+        masses = (self._grouped * (spread.T @ labels.by_actor) for spread in self._spread)
         self._masses = [
             mass.reshape(-1, n_times, size).transpose(1, 0, 2).reshape(n_times, -1)
             for mass in masses
@@ -81,6 +83,8 @@ class Field:
         n_times, _, size = self.labels.by_time.shape
         table = (self._masses[-1 - side] @ self._softplus).reshape(n_times, -1, size)
         table = table.transpose(1, 0, 2).reshape(-1, n_times * size)
+        if derivative == 0:
+            return self._spread[side] @ table
         return self.mesh.weights(self.point.radii[side], derivative) @ table
 
     def _pulls(self, side: int) -> Array:
