@@ -27,7 +27,7 @@ class VB:
         How many starting points to compare. By default the model decides.
     sparse
         ``True`` forces the path whose cost grows with the number of ties, and ``False`` the
-        exact one. By default the size of the network decides.
+        exact one. By default large, very sparse and faint networks take the first.
     """
 
     max_iter: int = 500
@@ -85,7 +85,7 @@ class MCMC:
     checkpoint_every: float = 60.0
 
     name: ClassVar[str] = "mcmc"
-    sparse: ClassVar[bool] = False
+    sparse: ClassVar[None] = None
 
     def __post_init__(self) -> None:
         _keep_whole(self, warmup=0, chains=1, thin=1)

@@ -1,11 +1,12 @@
 """Starting labels for either model: spectral clusters, refined by a block model."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from . import spectral
-from .blocks import BlockModel
+from .blocks import BlockModel, Partition
 from .graphs import Graphs, Snapshots
 from .protocol import Array, Tick
 
@@ -52,7 +53,22 @@ class Partitioner:
             return [np.ones((*self.shape, 1))]
         return [self._attempt(n_communities, index).astype(float) for index in range(count)]
 
+    def gains(self, n_communities: int) -> Iterator[float]:
+        """What each block model in turn explains beyond the degrees, net of its labels' cost."""
+        for index in range(2):
+            yield self._refined(n_communities, index).score
+
     def _attempt(self, n_communities: int, index: int) -> Array:
+        if KINDS[index % len(KINDS)] == "summed":
+            return np.ascontiguousarray(self._clusters(n_communities, index))
+        return self._refined(n_communities, index).weights
+
+    def _refined(self, n_communities: int, index: int) -> Partition:
+        planted = KINDS[index % len(KINDS)] == "planted"
+        blocks = BlockModel(self.snapshots, planted, self.threads, self.tick)
+        return blocks.fit(self._clusters(n_communities, index), n_communities)
+
+    def _clusters(self, n_communities: int, index: int) -> Array:
         rng, kind = derive(self.seed, 1, n_communities, index), KINDS[index % len(KINDS)]
         snapshots = self.snapshots if kind == "general" else self._summed
         # Too many clusters, merged down, escape the optima where one is split and two are joined.
@@ -61,8 +77,4 @@ class Partitioner:
             size, dim, tries = n_communities, n_communities, _KMEANS_TRIES
         points = spectral.embed(snapshots, dim, rng, self.threads)
         weights = spectral.spherical_kmeans(points.reshape(-1, dim), size, rng, tries)
-        weights = np.broadcast_to(weights.reshape(len(snapshots), -1, size), (*self.shape, size))
-        if kind == "summed":
-            return np.ascontiguousarray(weights)
-        blocks = BlockModel(self.snapshots, kind == "planted", self.threads, self.tick)
-        return blocks.fit(weights, n_communities).weights
+        return np.broadcast_to(weights.reshape(len(snapshots), -1, size), (*self.shape, size))

@@ -25,6 +25,8 @@ class Ascent(Climb):
     iterations below it the climb goes back there.
     """
 
+    repetition_price = 0.5  # the slack of the Pólya-Gamma bound pays the rest
+
     def __init__(self, likelihood: Exact, excess: float, free: Container[str] = ()) -> None:
         """``excess`` is Σ κ: the ties less half the observed dyads.
 

@@ -10,6 +10,9 @@ _WINDOW = 5
 
 
 class Climb(ABC):
+    repetition_price = 1.0
+    """The share of its labels' cost that a score pays again for each repeat of the same ties."""
+
     def __init__(self) -> None:
         self.trace: list[float] = []
         """The best bound so far, after each iteration."""

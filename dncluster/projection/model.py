@@ -21,12 +21,10 @@ from .climb import Climb
 from .exact import Exact
 from .factors import Factors
 from .gibbs import GibbsChain
+from .path import LARGEST_EXACT, wants_sparse
 from .priors import Priors
 from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
-
-LARGEST_EXACT = 5000
-"""Past so many actors, variational Bayes takes the sparse path unless told otherwise."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +60,7 @@ class ProjectionModel:
     translates = False
 
     def __init__(self, dyads: Dyads, given: Mapping[str, float], sparse: bool | None) -> None:
-        self.dyads, self.given = dyads, given
-        self.sparse = dyads.n_actors > LARGEST_EXACT if sparse is None else sparse
+        self.dyads, self.given, self._asked = dyads, given, sparse
         effects = ["sender_propensity", "precision"] + ["receiver_scaling"] * dyads.directed
         self.axes: Mapping[str, tuple[str, ...]] = {
             **COMMON_AXES,
@@ -73,6 +70,10 @@ class ProjectionModel:
         }
         self._coded: Array | None = None
         self._coding = Lock()
+
+    @cached_property
+    def sparse(self) -> bool:
+        return wants_sparse(self._graphs) if self._asked is None else self._asked
 
     def _codes(self, threads: int) -> Array:
         with self._coding:
@@ -100,7 +101,7 @@ class ProjectionModel:
         p = dim or search.largest_dim(n_communities, n)
         what = f"{n:,} actors over {n_times:,} snapshots in {n_communities} communities"
         size = 40 * len(self.dyads.y) + copies * n_times * n * 8 * (14 * n_communities + 8 * p)
-        if self.sparse:
+        if method == "vb" and self.sparse:
             size += copies * 8 * 8 * (KNOTS * n_communities) ** 2
             memory.require(size, f"A fit of {what}", "Use fewer actors, snapshots or communities.")
             return

@@ -106,12 +106,15 @@ class Search:
         # On real networks the bound keeps creeping up as groups are cut ever finer.
         explained = best.merit - _coin_log_likelihood(dyads)
         price = max(min(_PRICE, explained / 100), 1 + 5 * _TOL * abs(best.merit))
-        return best.climb.q, -2 * (best.merit - n_communities * price)
+        excess, length = self._repetition(q := best.climb.q)
+        cost = n_communities * price + best.climb.repetition_price * excess * length
+        return q, -2 * (best.merit - cost)
 
     def _best_labels(self, found: list[Array], dim: int) -> _Entry:
         kept = [k for k, w in enumerate(found) if not any(_same(w, v) for v in found[:k])]
         climbs = [self._climb(found[k], dim) for k in kept]
-        allowance = self._allowance(climbs[0].q) if len(climbs) > 1 else 0.0
+        excess, length = self._repetition(climbs[0].q) if len(climbs) > 1 else (0.0, 0.0)
+        allowance = min(excess, 1.0) * length
         field = [
             _Entry(climb, allowance * (KINDS[k % len(KINDS)] != "planted"))
             for k, climb in zip(kept, climbs, strict=True)
@@ -144,17 +147,18 @@ class Search:
     def _advance(self, climb: Climb, iterations: int) -> Climb:
         return climb.run(iterations - len(climb.trace), _TOL, self.tick)
 
-    def _allowance(self, planted: Factors) -> float:
-        """How much more of the bound another start must reach to displace a planted one.
+    def _repetition(self, q: Factors) -> tuple[float, float]:
+        """The pairs' excess dispersion over time, and the description length of the labels.
 
         The model takes snapshots for independent. Where the same pairs keep their ties, it counts
-        their evidence several times, and gains by cutting a large group along those pairs. Labels
-        fitted to such noise gain about the excess dispersion times their own description length.
-        Data from the model itself have no excess, and the bound alone decides.
+        their evidence several times, and gains by cutting a group along those pairs. Labels
+        fitted to such noise gain in proportion to the product of these two. So another start must
+        lead a planted one by that, and every score pays for it. Data from the model itself
+        have no excess, and the bound alone decides.
         """
-        dyads, weights = self.graphs.dyads, planted.actors.weights
-        length = dyads.n_actors * float(entr(weights.mean(axis=(0, 1))).sum())
-        return min(excess_persistence(dyads, planted), 1.0) * length
+        dyads = self.graphs.dyads
+        length = dyads.n_actors * float(entr(q.actors.weights.mean(axis=(0, 1))).sum())
+        return excess_persistence(dyads, q), length
 
     def _race(self, field: list[_Entry]) -> _Entry:
         for iterations in _ROUNDS:

@@ -61,7 +61,7 @@ def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
         yield "" if k else "Chosen", reason
     yield "Converged", _convergence(fit)
     settings = fit._notes.get("method", {}) | fit._posterior.notes | {"seed": fit.seed}
-    yield "Run", _settings(settings | {"name": None})
+    yield "Run", _settings(settings | {"name": None, "sparse": None})  # the path says it
     yield "Priors", _settings(fit.priors)
     criteria = f"BIC {fit.bic:,.1f}"
     if dyads.n_observed <= QUICK_DIC:

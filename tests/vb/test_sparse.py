@@ -15,7 +15,7 @@ from dncluster.projection.sparse.mesh import Mesh
 
 from .networks import cases, no_tick, random_dyads
 
-SPARSE = dn.VB(sparse=True)
+SPARSE, EXACT = dn.VB(sparse=True), dn.VB(sparse=False)
 
 
 @given(st.integers(0, 2**32 - 1), st.booleans(), st.booleans())
@@ -68,12 +68,12 @@ def test_both_paths_agree(directed):
         n_actors=400, n_times=4, n_communities=4, mean_degree=10, within=0.8, transitions=0.9,
         directed=directed, seed=2,
     )  # fmt: skip
-    sparse, exact = (dn.fit(sim.network, 4, method=m, seed=0) for m in (SPARSE, "vb"))
+    sparse, exact = (dn.fit(sim.network, 4, method=m, seed=0) for m in (SPARSE, EXACT))
     truth = sim.memberships["community"]
     scores = [dn.metrics.adjusted_rand(truth, f.memberships["community"]) for f in (sparse, exact)]
     assert scores[0] > max(scores[1] - 0.02, 0.9)
     assert sparse.converged
-    assert "sparse" in str(sparse.summary())
+    assert "path=sparse" in str(sparse.summary())
     assert "sparse" not in str(exact.summary())
     assert (np.diff(sparse.trace["elbo"]) >= 0).all()
     assert sparse.predict()["probability"].sum() == pytest.approx(sim.network.n_ties, rel=0.05)
@@ -82,7 +82,7 @@ def test_both_paths_agree(directed):
 def test_given_priors_are_kept():
     priors = {"precision_scale": 3.0, "propensity_scale": 40.0}
     network = dn.simulate(n_actors=60, n_times=2, seed=1).network
-    for method in (SPARSE, "vb"):
+    for method in (SPARSE, EXACT):
         fit = dn.fit(network, 3, dim=2, model=dn.Projection(priors), method=method, seed=0)
         assert priors.items() <= dict(fit.priors).items()
 
