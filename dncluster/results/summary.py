@@ -19,6 +19,12 @@ CANDIDATES_SHOWN = 12
 QUICK_DIC = 2_000_000
 """Past so many dyads the DIC takes seconds, and the summary does not wait for it."""
 METHODS = {"vb": "variational Bayes", "mcmc": "MCMC"}
+_ADRIFT = 0.1
+_ADRIFT_TEXT = (
+    "blending is near 0, so actors drift free of their communities and the memberships may mean "
+    "little. Give the priors blending_mean=0.8 and blending_variance=5e-4 to hold them, or use "
+    'model="projection".'
+)
 
 Facts = list[tuple[str, str]]
 Tables = list[tuple[str, pd.DataFrame]]
@@ -75,6 +81,8 @@ def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
         yield "Moves", f"{len(moves):,}{movers}"
     if empty := np.flatnonzero(fit.communities["size"] == 0).tolist():
         yield "Empty", f"community {', '.join(map(str, empty))}: no actor's most probable one"
+    if len(times) > 1 and fit.n_communities > 1 and fit._state.get("blending", 1) < _ADRIFT:
+        yield "Caution", _ADRIFT_TEXT
 
 
 def _convergence(fit: "Fit") -> str:

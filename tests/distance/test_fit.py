@@ -184,3 +184,10 @@ def test_bad_options(options, message):
 def test_variational_bayes_is_refused():
     with pytest.raises(dn.InputError, match="mcmc"):
         dn.fit(simulated().network, 3, model="distance", method="vb")
+
+
+@pytest.mark.parametrize("blending", [0.02, 0.8])
+def test_the_summary_cautions_if_communities_do_not_hold_their_actors(blending):
+    spec = dn.Distance(priors={"blending_mean": blending, "blending_variance": 1e-6})
+    fit = dn.fit(simulated().network, 3, dim=2, model=spec, method=BRIEFEST, seed=1)
+    assert ("blending is near 0" in fit.summary()) == (blending < 0.1)
