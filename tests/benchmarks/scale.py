@@ -106,10 +106,10 @@ def plot(table):
     figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
     names = {"sparse": "dncluster, sparse path", "exact": "dncluster, exact path"}
     for method, rows in table.query("design == 'projection'").groupby("method"):
-        ax.loglog(rows["n"], rows["seconds"], "o-", label=names.get(method, "temporal Leiden"))
+        ax.loglog(rows["n"], rows["cpu_seconds"], "o-", label=names.get(method, "temporal Leiden"))
     ax.loglog([100, 400], [13, 216], "s:", color="grey", label="dnc (recorded, denser design)")
-    ax.set(xlabel="actors", ylabel="seconds, one thread")
-    ax.legend(frameon=False)
+    ax.set(xlabel="actors", ylabel="processor seconds, one thread", ylim=(1, 3e4))
+    ax.legend(frameon=False, loc="upper left")
     figure.savefig(RESULTS / "scale.png", dpi=100)
 
 
