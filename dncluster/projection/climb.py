@@ -41,6 +41,10 @@ class Climb(ABC):
     def finish(self) -> Factors:
         """The factors to report."""
 
+    def left_out(self) -> float:
+        """Evidence that the bound lacks, and that spare communities would otherwise claim."""
+        return 0.0
+
     def freed(self) -> Factors | None:
         """End the climb. If the bound has pinned labels that are wrong, a point without them."""
         return None

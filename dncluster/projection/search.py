@@ -108,7 +108,7 @@ class Search:
         price = max(min(_PRICE, explained / 100), 1 + 5 * _TOL * abs(best.merit))
         excess, length = self._repetition(q := best.climb.q)
         cost = n_communities * price + best.climb.repetition_price * excess * length
-        return q, -2 * (best.merit - cost)
+        return q, -2 * (best.merit + best.climb.left_out() - cost)
 
     def _best_labels(self, found: list[Array], dim: int) -> _Entry:
         kept = [k for k, w in enumerate(found) if not any(_same(w, v) for v in found[:k])]

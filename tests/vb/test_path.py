@@ -52,3 +52,9 @@ def test_lasting_ties_make_no_communities(size, sparse):
     network = blocks(90, 8, size, 8, 0.7, lasting=0.95)[0]
     options = {"model": "projection", "method": dn.VB(sparse=sparse), "seed": 1}
     assert dn.select(network, [1, 3, 8], **options).best.n_communities == size
+
+
+def test_degrees_that_vary_over_time_make_no_communities():
+    network = dn.simulate(n_communities=1, seed=3).network
+    options = {"model": "projection", "method": dn.VB(sparse=True), "seed": 1}
+    assert dn.select(network, [1, 3], **options).best.n_communities == 1

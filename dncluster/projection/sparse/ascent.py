@@ -21,7 +21,7 @@ from ..families import Directions, Dirichlet, Positive
 from .field import Field, Labels, Point
 from .lbfgs import ROUNDING, Lbfgs
 from .mesh import Mesh
-from .spread import with_spread
+from .spread import fit_lengths, with_spread
 
 _STEPS = 4
 """Quasi-Newton steps in one iteration."""
@@ -205,6 +205,9 @@ class SparseAscent(Climb):
             self._directions(),
             chains.posterior,
         )
+
+    def left_out(self) -> float:
+        return fit_lengths(self.q, self._field(self._unpack(self._x)[1]), self._given).gain
 
     def finish(self) -> Factors:
         return with_spread(self.q, self._field(self._unpack(self._x)[1]), self._given)

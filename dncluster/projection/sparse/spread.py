@@ -5,10 +5,11 @@ active the actor was, and that is its length. So only the length is updated.
 """
 
 from collections.abc import Container
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.protocol import Array
 from ..factors import Factors
 from ..families import Gamma
 from .field import Field
@@ -17,7 +18,20 @@ from .sampled import matching_intercept
 _LEAST_SPREAD, _MOST_SPREAD = 0.01, 0.15
 
 
-def with_spread(q: Factors, field: Field, given: Container[str]) -> Factors:
+@dataclass(frozen=True)
+class Lengths:
+    """How each position's length departs from its actor's r."""
+
+    variance: float
+    """Of the prior."""
+    step: Array
+    posterior: Array
+    """(T, n): the mean and the variance of each departure."""
+    gain: float
+    """What they add to the evidence."""
+
+
+def fit_lengths(q: Factors, field: Field, given: Container[str]) -> Lengths:
     r, s = q.propensity.mean, q.scaling_moments()[0]
     slope = np.sum([field.radial_slopes(k) * s**k for k in field.sides], axis=0)
     curvature = np.sum([field.radial_curvatures(k) * s ** (2 * k) for k in field.sides], axis=0)
@@ -28,14 +42,21 @@ def with_spread(q: Factors, field: Field, given: Container[str]) -> Factors:
     length = float(np.sqrt(np.mean(r * r * s)))
     variance = (slope**2 - curvature).sum() / max(np.vdot(curvature, curvature), 1e-12)
     variance = float(np.clip(variance, (_LEAST_SPREAD * length) ** 2, (_MOST_SPREAD * length) ** 2))
-    shape = q.priors.precision_shape
     if "precision_scale" in given:
-        variance = 1 / (shape * q.priors.precision_scale)
+        variance = 1 / (q.priors.precision_shape * q.priors.precision_scale)
 
     posterior = 1 / (curvature + 1 / variance)
     step = slope * posterior
     # Ties grow exponentially with the length, so a step outwards needs less than Newton's.
     step = np.minimum(step, 0) + np.log1p(length * np.maximum(step, 0)) / length
+    gain = 0.5 * (np.vdot(slope, step) + np.log(posterior / variance).sum())
+    return Lengths(variance, step, posterior, float(gain))
+
+
+def with_spread(q: Factors, field: Field, given: Container[str]) -> Factors:
+    r, s = q.propensity.mean, q.scaling_moments()[0]
+    lengths, shape = fit_lengths(q, field, given), q.priors.precision_shape
+    variance, step, posterior = lengths.variance, lengths.step, lengths.posterior
     weights, directions = q.actors.weights, q.directions.mode
     along = weights @ directions
     radii = np.maximum(r + step, 0)[:, :, None]
