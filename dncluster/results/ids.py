@@ -77,7 +77,11 @@ def decode(description: dict[str, Any], table: pa.Table) -> pd.Index:
         table = table.cast(schema.with_metadata(table.schema.metadata))
     if kind == "arrow":
         return pd.Index(pd.arrays.ArrowExtensionArray(table["value"]))
-    return pd.Index(table.to_pandas()["value"].array)
+    index = pd.Index(table.to_pandas()["value"].array)
+    if (getattr(column.type, "tz", None) or "").startswith(("+", "-")):
+        # Under pandas 2, PyArrow makes a fixed offset pytz's, which pandas itself does not.
+        return index.tz_convert(datetime.timezone(index[0].utcoffset()))
+    return index
 
 
 def _string_dtype(description: dict[str, Any]) -> Any:

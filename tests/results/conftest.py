@@ -20,7 +20,7 @@ def quiet_fit(*arguments, **options):
 def awkward_network(directed):
     """Text ids and dates; an actor who leaves, one with a gap, an isolate; unobserved dyads."""
     sim = dn.simulate(
-        n_actors=24, n_times=4, n_communities=3, transitions=0.75, directed=directed, seed=4
+        n_actors=24, n_times=4, n_communities=3, transitions=0.75, directed=directed, seed=5
     )
     values = sim.network.to_array()
     values[:, 5], values[:, :, 5] = 0, 0
