@@ -95,7 +95,7 @@ if __name__ == "__main__":
         cases = [{"truth": truth, "size": 6, "seed": s} for s in seeds for truth in truths]
         tally(study("choice_geometry", cases, geometry), ["truth", "size"])
     if "distances" in asked:
-        cases = [{"truth": "distance", "size": g, "seed": s} for s in seeds[:3] for g in SIZES]
+        cases = [{"truth": "distance", "size": g, "seed": s} for s in seeds[:8] for g in SIZES]
         tally(study("choice_geometry", cases, geometry), ["truth", "size"])
     if "bic" in asked:
         table = study("choice_bic", [{"truth": m, "seed": s} for s in seeds for m in truths], bic)
