@@ -24,7 +24,7 @@ from .presence import mark, restrict
 from .sources import Options, is_path, open_table
 from .ties import above, compact
 from .times import Timeline
-from .values import all_ones, read_values
+from .values import all_ones, only_ones, read_values
 
 
 def read_edges(
@@ -119,7 +119,7 @@ def read_edges(
     when, first, second, sums, directed = merger.merge(
         Rows(when, first, second, values), None if directed is None else bool(directed)
     )
-    if sums[0] == 1 and sums.min() == sums.max():
+    if only_ones(sums):
         sums = np.broadcast_to(1.0, len(sums))  # takes no memory
     dyads = Dyads(when, first, second, sums, present, directed, missing)
     dyads = compact(dyads) if threshold is None else above(dyads, threshold)

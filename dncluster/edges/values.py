@@ -19,13 +19,16 @@ _NUMBER = (
 )
 
 
+def only_ones(numbers: NDArray) -> bool:
+    """Whether every number is 1, found without a temporary array."""
+    return bool(numbers[0] == 1 and numbers.min() == numbers.max())
+
+
 def all_ones(column: Column) -> bool:
     """A quick test that spares the usual table of events a conversion."""
     values = column.values
-    if not isinstance(values.dtype, np.dtype) or values.dtype.kind not in "iubf":
-        return False
-    numbers = values.to_numpy()
-    return bool(numbers[0] == 1 and numbers.min() == numbers.max())
+    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iubf"
+    return plain and only_ones(values.to_numpy())
 
 
 def read_values(column: Column, notes: Notes) -> NDArray[np.float64]:

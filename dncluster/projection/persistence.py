@@ -16,7 +16,8 @@ def excess_persistence(dyads: Dyads, q: Factors) -> float:
 
     It is 0 if a pair's ties are independent over time given the positions, and never below 0.
     """
-    is_tie, stride = dyads.is_tie, max(1, dyads.n_ties // _SAMPLE)
+    is_tie = dyads.is_tie
+    stride = max(1, int(np.count_nonzero(is_tie)) // _SAMPLE)
     blocks = team.blocks(len(is_tie), _SAMPLE * 1000)
     ties = np.concatenate([b.start + np.flatnonzero(is_tie[b])[::stride] for b in blocks])
     i, j, n = dyads.i[ties], dyads.j[ties], np.int64(dyads.n_actors)

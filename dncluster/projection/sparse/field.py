@@ -52,7 +52,7 @@ class Field:
     ) -> None:
         self.dyads: Dyads = graphs.dyads
         mesh = mesh.around(point.radii)
-        self.labels, self.point = labels, point
+        self.mesh, self.labels, self.point = mesh, labels, point
         self.sides = range(len(point.radii))
         self.share = len(point.radii) / 2
         """Undirected pairs are met from both ends, and each meeting counts a half."""
@@ -70,7 +70,7 @@ class Field:
         eta = eta.reshape(len(mesh.knots) * size, -1)
         odds = np.exp(np.minimum(eta, 40))
         self._softplus, self._probability = np.maximum(np.log1p(odds), eta), odds / (1 + odds)
-        self.mesh, self._spread = mesh, [mesh.weights(r) for r in point.radii]
+        self._spread = [mesh.weights(r) for r in point.radii]
         self._grouped = float(not self.dyads.unlisted_missing)
         masses = (self._grouped * (spread.T @ labels.by_actor) for spread in self._spread)
         self._masses = [
