@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 PATH_FLAGS = {
@@ -86,6 +86,7 @@ class BuildPaths(build_ext):
 
 
 setup(
+    packages=[*find_packages(include=["dncluster*"]), "dncluster._data"],
     ext_modules=cythonize(
         [
             Extension(SHARED, ["dncluster/core/_cyutility.c"]),

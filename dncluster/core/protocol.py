@@ -35,6 +35,62 @@ Tick = Callable[[int], None]
 
 
 @dataclass(frozen=True)
+class Partition:
+    """What the search found: each actor's community in each snapshot, and how sure that is.
+
+    An actor has K <= G candidate communities, and no chance of any other, so that a thousand
+    communities cost no more memory than ten. Absent actors have labels too.
+    """
+
+    labels: Array
+    """(T, n) int32, from 0 to G − 1."""
+    support: Array
+    """(n, K) int32: each actor's candidates, without repeats. If K = G, each row is 0 … G − 1."""
+    probabilities: Array
+    """(T, n, K) float32: P(Z_it = support[i, k]) under the block model."""
+    log_emissions: Array
+    """(T, n, K) float32: with ``initial`` and ``transitions``, the weights of that chain."""
+    initial: Array
+    """(G,)."""
+    transitions: Array
+    """(G, G), each row summing to 1."""
+    held: bool = False
+    """Whether variational Bayes must keep these probabilities, and fit the rest given them."""
+
+    @classmethod
+    def certain(cls, labels: Array, n_communities: int, held: bool = False) -> "Partition":
+        """These (T, n) labels, with no doubt."""
+        marks = np.eye(n_communities, dtype=np.float32)[labels]
+        moves = np.einsum("tig,tih->gh", marks[:-1], marks[1:], dtype=float) + 0.5
+        initial = marks[0].sum(axis=0, dtype=float) + 1
+        support = np.tile(np.arange(n_communities, dtype=np.int32), (labels.shape[1], 1))
+        chain = initial / initial.sum(), moves / moves.sum(axis=1, keepdims=True)
+        return cls(labels.astype(np.int32), support, marks, 30 * marks, *chain, held)
+
+    @property
+    def n_communities(self) -> int:
+        return len(self.initial)
+
+    def weights(self) -> Array:
+        """(T, n, G) float64: the probabilities, with a column for every community."""
+        weights = np.zeros((*self.labels.shape, self.n_communities))
+        np.put_along_axis(weights, self.support[None], self.probabilities, axis=2)
+        return weights
+
+
+@dataclass(frozen=True)
+class Form:
+    """What was settled from the data before the fit, and is needed to bind the model again."""
+
+    terms: tuple[str, ...] = ()
+    """The terms that ``"auto"`` stood for."""
+    path: str = "exact"
+    """``"exact"``: the paper's own algorithms. Otherwise the general ones, which take any terms
+    and ties, over every dyad (``"dense"``) or over the ties and a sample of the rest
+    (``"sparse"``)."""
+
+
+@dataclass(frozen=True)
 class Start:
     """A good point for one number of communities and one dimension, with its priors.
 
@@ -65,7 +121,7 @@ class Posterior:
     mode: State
     """The draw of highest posterior density; for VB, the mode of the approximation."""
     membership: Array
-    """(T, n, G): P(Z_it = g)."""
+    """(T, n, G): P(Z_it = g). With a ``support``, (T, n, K): P(Z_it = support[i, k])."""
     trace: State
     """(chains, iterations): ``elbo``, or ``log_posterior``, ``log_likelihood`` and the scalars."""
     converged: bool
@@ -77,6 +133,8 @@ class Posterior:
     ``transitions`` are the weights of each actor's chain of labels."""
     notes: dict[str, Any] = field(default_factory=dict)
     """JSON values for the summary, such as ``{"path": "sparse"}``."""
+    support: Array | None = None
+    """(n, K), as in ``Partition``. It also names the last axis of ``log_emissions``."""
 
 
 class Chain(Protocol):
