@@ -1,11 +1,15 @@
 """A network as plain arrays: what the models see of the data."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import team
+from .covariates import Covariates
 
 PAD = 16
 """Rows are padded to a multiple of the widest vector."""
@@ -36,6 +40,7 @@ class Dyads:
     present: NDArray[np.bool_]
     directed: bool
     unlisted_missing: bool = False
+    covariates: Covariates = field(default_factory=Covariates)
 
     @classmethod
     def from_dense(
@@ -49,6 +54,21 @@ class Dyads:
         keep = (values != 0) & pairs & present[:, :, None] & present[:, None, :]
         t, i, j = (index.astype(np.int32) for index in np.nonzero(keep))
         return cls(t, i, j, values[keep].astype(np.float64), present, directed)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """Everything as arrays that ``numpy.savez`` writes without pickling."""
+        about, arrays = self.covariates.to_arrays()
+        parts = vars(self) | {"covariates": json.dumps(about)}
+        return arrays | {name: np.asarray(part) for name, part in parts.items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Dyads":
+        """Undo ``to_arrays``."""
+        t, i, j, y, present = (arrays[name] for name in (*"tijy", "present"))
+        directed, missing = bool(arrays["directed"]), bool(arrays["unlisted_missing"])
+        about = json.loads(arrays["covariates"].item())
+        covariates = Covariates.from_arrays(about, arrays, present.shape)
+        return cls(t, i, j, y, present, directed, missing, covariates)
 
     @property
     def n_times(self) -> int:
@@ -75,6 +95,14 @@ class Dyads:
         counts = self.present.sum(axis=1, dtype=np.int64)
         pairs = int(counts @ (counts - 1)) // (1 if self.directed else 2)
         return pairs - int(np.count_nonzero(np.isnan(self.y)))
+
+    def levels(self) -> NDArray[np.float64]:
+        """The distinct observed values in order: the scale of ordinal ties.
+
+        Zero, which stands for no tie, has its place among them if any dyad is an observed zero.
+        """
+        levels = np.unique(self.y[self.is_tie])
+        return np.union1d(levels, [0.0]) if self.n_ties < self.n_observed else levels
 
     def rows_at(self, t: int) -> slice:
         """The rows of snapshot ``t``."""

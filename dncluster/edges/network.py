@@ -1,6 +1,7 @@
 """The ``Network``: a compact edge list with the user's own ids and times."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Network:
     _notes: list[str]
     _events = False
     """The values are counts of rows, not weights that the user gave."""
+    _reading: dict[str, Any] | None = None
+    """How the table was read, as JSON, so that later tables can be read alike."""
 
     def __init__(
         self,
@@ -77,9 +80,18 @@ class Network:
 
     @classmethod
     def _from_parts(
-        cls, dyads: Dyads, actors: pd.Index, times: pd.Index, notes: Iterable[str] = ()
+        cls,
+        dyads: Dyads,
+        actors: pd.Index,
+        times: pd.Index,
+        notes: Iterable[str] = (),
+        reading: dict[str, Any] | None = None,
     ) -> "Network":
         network = cls.__new__(cls)
+        if dyads.covariates:
+            named = replace(dyads.covariates, actor_ids=actors, time_ids=times)
+            dyads = replace(dyads, covariates=named)
+        network._reading = reading
         network._dyads, network.actors, network.times = dyads, actors, times
         network._notes = list(notes)
         return network

@@ -10,7 +10,11 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from .notes import counted, show, warn
 
-KINDS = ("binary", "count", "continuous", "rank")
+KINDS = ("binary", "count", "continuous", "ordinal", "rank")
+MAX_LEVELS = 101
+"""The longest ordinal scale, such as ratings from 0 to 100."""
+FULL = 0.75
+"""If a larger share of the pairs is tied, the counts say more than the ties do."""
 
 
 def keep_rows(dyads: Dyads, keep: NDArray[np.bool_]) -> Dyads:
@@ -43,19 +47,20 @@ def suited(
         row = name_dyad(int(dyads.t[k]), int(dyads.i[k]), int(dyads.j[k]))
         return f"{row} has {show(dyads.y[k])} (the first of {counted(int(bad.sum()), 'such row')})"
 
-    y, weights = dyads.y, ""
+    y, weights, given = dyads.y, "", dyads
     if ties == "binary" and (weighted := dyads.is_tie & (y != 1)).any():
-        weights = "" if events else first(weighted)
+        full = dyads.n_ties > FULL * dyads.n_observed
+        weights = first(y < 0 if (y < 0).any() else weighted) if full or not events else ""
         dyads = above(dyads, 0)
     elif ties == "count" and (bad := (y < 0) | (y > np.floor(y))).any():
         raise InputError(
             f"Counts must be whole numbers and not negative, but {first(bad)}. "
-            "Correct the values, or use Distance(ties='continuous')."
+            "Correct the values, or use ties='continuous' or ties='ordinal'."
         )
-    elif ties == "continuous" and (bad := y < 0).any():
+    elif ties == "ordinal" and (count := len(dyads.levels())) > MAX_LEVELS:
         raise InputError(
-            f"Continuous ties must not be negative, as 0 stands for no tie, but {first(bad)}. "
-            "Shift or clip the values; for logarithms, use numpy.log1p."
+            f"Ordinal ties may have {MAX_LEVELS} levels, and these have {count:,} distinct values. "
+            "Round the values, or use ties='continuous' or ties='count'."
         )
     elif ties == "rank" and not dyads.directed:
         raise InputError(
@@ -67,7 +72,7 @@ def suited(
             f"Ranks must not be negative, but {first(bad)}. Number them from 1, and leave out "
             "or give 0 to the actors who were not ranked."
         )
-    _check_variation(dyads, ties)
+    _check_variation(dyads, ties, given)
     if ties == "rank" and _counts_from_zero(dyads):
         warn(
             "Each actor ranks all the others but one, so the ranks may start at 0, which is read "
@@ -76,9 +81,19 @@ def suited(
     if weights:
         warn(
             f"The model is for binary ties, but {weights}. Every y > 0 counts as a tie. Set the "
-            "cut with read_edges(threshold=), or model the weights with Distance(ties=)."
+            f"cut with read_edges(threshold=), or model the values with {_model_for(given)}."
         )
     return dyads
+
+
+def _model_for(dyads: Dyads) -> str:
+    """The model that these values suggest, as its user would type it."""
+    levels = dyads.levels()
+    if (levels % 1).any() or (levels[0] < 0 and len(levels) > 21):
+        kind = "continuous"
+    else:
+        kind = "ordinal" if levels[0] < 0 else "count"
+    return f"Projection(ties={kind!r})"
 
 
 def _counts_from_zero(dyads: Dyads) -> bool:
@@ -89,8 +104,13 @@ def _counts_from_zero(dyads: Dyads) -> bool:
     return bool((counts == others - 1).all() and dyads.y[ranked].max() == counts.max() > 1)
 
 
-def _check_variation(dyads: Dyads, ties: str) -> None:
+def _check_variation(dyads: Dyads, ties: str, given: Dyads) -> None:
     n_ties = dyads.n_ties
+    if n_ties == 0 and given.n_ties:
+        raise InputError(
+            "The network has no ties, as no value is above 0. Model the values with "
+            f"{_model_for(given)}."
+        )
     if n_ties == 0:
         raise InputError(
             "The network has no ties, so there are no communities to find. Check the column "
@@ -101,9 +121,9 @@ def _check_variation(dyads: Dyads, ties: str) -> None:
     if ties == "binary":
         remedy = (
             "List some pairs with y = 0, or use unlisted='zero'."
-            if dyads.unlisted_missing
+            if dyads.unlisted_missing and given is dyads
             else "Name the column of values with y= and keep the strong ties with threshold=, "
-            "use a narrower freq=, or model the weights with Distance(ties=)."
+            f"use a narrower freq=, or model the values with {_model_for(given)}."
         )
         raise InputError(
             "The network has all ties: every observed pair is tied, so there are no communities "

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +63,7 @@ def _read(path: str | None) -> Dyads | None:
             parts: dict[str, Any] = dict(file)
     except OSError:
         return None
-    return Dyads(**{name: part if part.ndim else part.item() for name, part in parts.items()})
+    return Dyads.from_arrays(parts)
 
 
 def _receive(ticket: _Ticket) -> None:
@@ -198,5 +198,5 @@ def _broadcast(client: Any, ticket: _Ticket) -> Iterator[int]:
 def _on_disk(dyads: Dyads) -> Iterator[str]:
     with tempfile.TemporaryDirectory(prefix="dncluster-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "network.npz"
-        np.savez(path, **{part.name: getattr(dyads, part.name) for part in fields(dyads)})
+        np.savez(path, **dyads.to_arrays())  # type: ignore[arg-type]
         yield str(path)

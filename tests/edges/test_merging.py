@@ -239,7 +239,7 @@ def test_the_frame_is_neither_changed_nor_shared():
     [
         ("count", -1, "i='b', j='a', t=1 has -1"),
         ("count", 0.5, "i='b', j='a', t=1 has 0.5"),
-        ("continuous", -0.5, "i='b', j='a', t=1 has -0.5"),
+        ("count", 1.5, "ties='continuous' or ties='ordinal'"),
         ("continuous", np.inf, "infinite value in 1 row; the first is inf, in row 3"),
         ("rank", -2, "i='b', j='a', t=1 has -2"),
         ("weighted", 1, "ties must be one of"),
