@@ -5,7 +5,7 @@ import platform
 from importlib import metadata
 
 from . import __version__
-from .core import memory, simd
+from .core import memory, simd, team
 
 _LIBRARIES = (
     "numpy",
@@ -26,7 +26,7 @@ def show_versions() -> None:
         "dncluster": __version__,
         "python": f"{platform.python_version()} ({platform.python_implementation()})",
         "platform": platform.platform(),
-        "processors": os.cpu_count(),
+        "processors": f"{team.available_cores()} of {os.cpu_count()}",
         "memory": f"{memory.available() / 1e9:.1f} GB",
         "kernels": f"{simd.path} (this processor runs {', '.join(simd.SUPPORTED)})",
     }

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .core.arguments import whole
 from .core.errors import InputError
-from .results.arguments import whole
 
 
 @dataclass(frozen=True)

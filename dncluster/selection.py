@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from . import methods, models
+from .core.arguments import Seed, whole
 from .core.errors import ConvergenceWarning, InputError, SelectionWarning
 from .edges import as_network
 from .fitting import advice
 from .fitting.candidates import CRITERIA, Candidate, Contest
-from .fitting.job import Job, Means, whole_seed
+from .fitting.job import Job, Resources, whole_seed
 from .methods import MCMC, Method
 from .results import Fit
-from .results.arguments import Seed, whole
 from .results.plots import plot_selection
 
 _COLUMNS = {
@@ -120,14 +120,14 @@ def select(
         raise InputError(f'criterion must be "evidence" or "bic"; got {criterion!r}.')
     specs = _specs(model)
     settings = _methods(method, specs)
-    means, number = Means.checked(n_jobs, executor, progress), whole_seed(seed)
+    resources, number = Resources.checked(n_jobs, executor, progress), whole_seed(seed)
     network = as_network(data)
     contests = [
         Contest(label, Job.bind(network, spec, settings[label], number), counts, dims, criterion)
         for label, spec in specs.items()
     ]
     for contest in contests:
-        contest.run(means)
+        contest.run(resources)
 
     candidates = [candidate for contest in contests for candidate in contest.candidates]
     finalists = [(contest, winner) for contest in contests if (winner := contest.winner())]

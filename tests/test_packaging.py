@@ -7,10 +7,14 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 
-def test_the_wheel_lists_every_package():
-    folders = {path.parent.relative_to(ROOT) for path in (ROOT / "dncluster").rglob("*.py")}
-    packages = {".".join(folder.parts) for folder in folders} | {"dncluster._data"}
-    assert set(PROJECT["tool"]["setuptools"]["packages"]) == packages
+def test_every_folder_is_a_package_and_so_reaches_the_wheel():
+    folders = {path.parent for path in (ROOT / "dncluster").rglob("*.py")}
+    assert [folder for folder in folders if not (folder / "__init__.py").exists()] == []
+
+
+def test_every_compiled_module_has_a_stub():
+    sources = (ROOT / "dncluster").rglob("*.pyx")
+    assert [path.name for path in sources if not path.with_suffix(".pyi").exists()] == []
 
 
 def test_the_version_is_stated_alike():

@@ -9,9 +9,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from math import ceil
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import TypeVar
+
+from . import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -94,6 +97,12 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item], threads: int) 
     with alongside([share] * (min(threads, len(items)) - 1), waiting.clear):
         share()
     return [results[index] for index in range(len(items))]
+
+
+def available_cores() -> int:
+    """How many cores this process may keep busy, given its affinity and any CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(ceil, cgroups.cpu_quotas())])
 
 
 def useful_threads(threads: int, dyads: int) -> int:

@@ -8,9 +8,9 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.protocol import Model, Start
 from ..results import Fit
-from ..workers import Crew
+from ..workers import WorkerPool
 from . import advice
-from .job import Job, Means
+from .job import Job, Resources
 from .search import error_text
 
 CRITERIA = {"evidence": "score", "bic": "bic"}
@@ -61,15 +61,15 @@ class Contest:
     criterion: str
     candidates: list[Candidate] = field(default_factory=list)
 
-    def run(self, means: Means) -> None:
-        with self.job.crew(means) as crew:
-            self.candidates = self._explore(crew, self.dims)
+    def run(self, resources: Resources) -> None:
+        with self.job.pool(resources) as pool:
+            self.candidates = self._explore(pool, self.dims)
             started = [one for one in self.candidates if one.start]
             if self.criterion == "bic" and self.dims == [None] and started:
                 # BIC cannot compare dimensions, so all candidates take the one of best evidence.
                 dim = min(started, key=lambda one: one.score).dim
-                self.candidates = self._explore(crew, [dim])
-            self._finish(crew)
+                self.candidates = self._explore(pool, [dim])
+            self._finish(pool)
 
     def winner(self) -> Candidate | None:
         """The best by the criterion, at the dimension of best evidence."""
@@ -79,7 +79,7 @@ class Contest:
             return best
         return min((one for one in fitted if one.dim == best.dim), key=lambda one: one.bic)
 
-    def _explore(self, crew: Crew, dims: Sequence[int | None]) -> list[Candidate]:
+    def _explore(self, pool: WorkerPool, dims: Sequence[int | None]) -> list[Candidate]:
         job = self.job
         candidates = [Candidate(self.label, count, dim) for count in self.counts for dim in dims]
         for one in candidates:
@@ -87,8 +87,8 @@ class Contest:
                 job.check((one.n_communities, one.dim))
             except InputError as error:
                 one.error = error
-        live = self._line_up(crew, candidates, "Starting")
-        outcomes = crew.attempt(job.plan.explore, [(one.n_communities, one.dim) for one in live])
+        live = self._line_up(pool, candidates, "Starting")
+        outcomes = pool.attempt(job.plan.explore, [(one.n_communities, one.dim) for one in live])
         for one, outcome in zip(live, outcomes, strict=True):
             if isinstance(outcome, Exception):
                 one.error = outcome
@@ -97,10 +97,10 @@ class Contest:
                 one.dim = outcome.state["centres"].shape[1]
         return candidates
 
-    def _finish(self, crew: Crew) -> None:
-        job, live = self.job, self._line_up(crew, self.candidates, "Fitting")
-        outcomes = crew.attempt(job.plan.finish, [one.start for one in live if one.start])
-        crew.progress.stage(f"Scoring {self.label} candidates", len(live), "fits")
+    def _finish(self, pool: WorkerPool) -> None:
+        job, live = self.job, self._line_up(pool, self.candidates, "Fitting")
+        outcomes = pool.attempt(job.plan.finish, [one.start for one in live if one.start])
+        pool.progress.stage(f"Scoring {self.label} candidates", len(live), "fits")
         # The fits share one bound model, so that its dense arrays exist once.
         model = job.spec._bind(job.model.dyads)
         for one, outcome in zip(live, outcomes, strict=True):
@@ -109,14 +109,16 @@ class Contest:
                 one.error = outcome
             else:
                 _score(one, Fit(job.network, job.spec, outcome, job.plan.notes()), model)
-            crew.tick(1)
+            pool.tick(1)
 
-    def _line_up(self, crew: Crew, candidates: list[Candidate], doing: str) -> list[Candidate]:
-        """Those that have not failed, largest first so that the lanes end together."""
+    def _line_up(
+        self, pool: WorkerPool, candidates: list[Candidate], doing: str
+    ) -> list[Candidate]:
+        """Those that have not failed, largest first so that the slots end together."""
         live = [one for one in reversed(candidates) if not one.error]
         if live:
-            self.job.fit_lanes(crew, (live[0].n_communities, live[0].dim))
-            crew.progress.stage(f"{doing} {len(live)} {self.label} candidates")
+            self.job.fit_slots(pool, (live[0].n_communities, live[0].dim))
+            pool.progress.stage(f"{doing} {len(live)} {self.label} candidates")
         return live
 
 

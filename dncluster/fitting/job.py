@@ -1,6 +1,5 @@
 """The checked arguments of a call, and the steps of one fit."""
 
-import os
 import secrets
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -13,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from .. import methods, models
+from ..core.arguments import Seed, generator
 from ..core.errors import InputError
 from ..core.protocol import Model, Posterior, Start
 from ..edges import Network
 from ..methods import MCMC, VB, Method
 from ..posterior import alignment, sampling
-from ..results.arguments import Seed, generator
-from ..workers import Crew, Progress, as_executor, hire
+from ..workers import Progress, WorkerPool, as_executor, available_cores, open_pool
 
 _SEED_BITS = 53
 """So that a recorded seed is exact in any reader of JSON."""
@@ -51,14 +50,8 @@ def whole_seed(seed: Seed) -> int:
     return int(seed) if isinstance(seed, Integral) else int(source.integers(2**_SEED_BITS))
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """Where the work runs and how it is shown. No result depends on it."""
 
     threads: int
@@ -66,7 +59,7 @@ class Means:
     progress: Progress
 
     @classmethod
-    def checked(cls, n_jobs: Any, executor: Any, progress: Any) -> "Means":
+    def checked(cls, n_jobs: Any, executor: Any, progress: Any) -> "Resources":
         if n_jobs is not None and (not _is_whole(n_jobs) or n_jobs == 0):
             raise InputError(
                 "n_jobs must be a number of threads, -1 for all cores or None for one; "
@@ -74,34 +67,35 @@ class Means:
             )
         if progress is not None and not isinstance(progress, bool | np.bool_):
             raise InputError(f"progress must be True, False or None; got {progress!r}.")
-        threads = 1 if n_jobs is None else int(n_jobs if n_jobs > 0 else _cores() + 1 + n_jobs)
+        threads = int(n_jobs or 1)
+        threads += (available_cores() + 1) * (threads < 0)
         bar = Progress(None if progress is None else bool(progress))
         return cls(max(1, threads), as_executor(executor), bar)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How to fit, apart from the data. Its methods are tasks for a ``Crew``."""
+    """How to fit, apart from the data. Its methods are tasks for a ``WorkerPool``."""
 
     method: Method
     seed: int
 
-    def explore(self, crew: Crew, size: Size) -> Start:
+    def explore(self, pool: WorkerPool, size: Size) -> Start:
         seed = np.random.SeedSequence(self.seed, spawn_key=(size[0], 0))
-        start = crew.model.explore(*size, self.method.starts, seed, crew.threads, crew.tick)
+        start = pool.model.explore(*size, self.method.starts, seed, pool.threads, pool.tick)
         if not isfinite(start.score):
             raise FloatingPointError(f"The fit with n_communities={size[0]} broke down.")
         return start
 
-    def finish(self, crew: Crew, start: Start) -> Posterior:
+    def finish(self, pool: WorkerPool, start: Start) -> Posterior:
         method = self.method
         if isinstance(method, VB):
-            found = crew.model.approximate(
-                start, method.max_iter, method.tol, crew.threads, crew.tick
+            found = pool.model.approximate(
+                start, method.max_iter, method.tol, pool.threads, pool.tick
             )
         else:
-            found = sampling.sample(crew, sampling.Run.begin(start, method), method, self.seed)
-        return alignment.by_size(crew.model, found)
+            found = sampling.sample(pool, sampling.Run.begin(start, method), method, self.seed)
+        return alignment.by_size(pool.model, found)
 
     def notes(self) -> dict[str, Any]:
         return {"seed": self.seed, "method": methods.describe(self.method)}
@@ -151,14 +145,14 @@ class Job:
         return True
 
     @contextmanager
-    def crew(self, means: Means) -> Iterator[Crew]:
+    def pool(self, resources: Resources) -> Iterator[WorkerPool]:
         sparse = self.plan.method.sparse
-        with hire(
-            self.spec, sparse, self.model, means.threads, means.executor, means.progress
-        ) as crew:
-            yield crew
+        with open_pool(
+            self.spec, sparse, self.model, resources.threads, resources.executor, resources.progress
+        ) as pool:
+            yield pool
 
-    def fit_lanes(self, crew: Crew, size: Size) -> None:
+    def fit_slots(self, pool: WorkerPool, size: Size) -> None:
         """Run fewer tasks at once if that is what the memory allows; they get the spare threads."""
-        if crew.executor is None:
-            crew.lanes = next((k for k in range(crew.threads, 1, -1) if self.allows(size, k)), 1)
+        if pool.executor is None:
+            pool.slots = next((k for k in range(pool.threads, 1, -1) if self.allows(size, k)), 1)

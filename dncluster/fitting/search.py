@@ -6,7 +6,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.protocol import Start
-from ..workers import Crew
+from ..workers import WorkerPool
 from .job import Job
 
 _EVERY_UP_TO = 10
@@ -69,24 +69,24 @@ def _ladder(job: Job, dim: int | None, after: int, count: int) -> list[int]:
     return rungs
 
 
-def search(job: Job, crew: Crew, dim: int | None) -> tuple[Start, list[dict[str, Any]]]:
+def search(job: Job, pool: WorkerPool, dim: int | None) -> tuple[Start, list[dict[str, Any]]]:
     """The start of lowest score, and a row for each candidate.
 
-    Idle lanes try rungs ahead of need. Those that a climb one at a time would not have reached
-    are thrown away, so the result does not depend on the number of lanes.
+    Idle slots try rungs ahead of need. Those that a climb one at a time would not have reached
+    are thrown away, so the result does not depend on the number of slots.
     """
     found = Search()
 
     def explore(candidates: list[int]) -> list[tuple[int, Start | Exception]]:
-        job.fit_lanes(crew, (candidates[-1], dim))
-        crew.progress.stage(f"Trying n_communities = {', '.join(map(str, candidates))}")
-        outcomes = crew.attempt(job.plan.explore, [(count, dim) for count in candidates])
+        job.fit_slots(pool, (candidates[-1], dim))
+        pool.progress.stage(f"Trying n_communities = {', '.join(map(str, candidates))}")
+        outcomes = pool.attempt(job.plan.explore, [(count, dim) for count in candidates])
         return list(zip(candidates, outcomes, strict=True))
 
     def climb() -> None:
         while (owed := found.rungs_owed()) > 0:
-            lanes = min(crew.lanes, _MOST_AT_ONCE)
-            count = 1 if lanes == 1 else lanes * ceil(owed / lanes)
+            slots = min(pool.slots, _MOST_AT_ONCE)
+            count = 1 if slots == 1 else slots * ceil(owed / slots)
             if not (rungs := _ladder(job, dim, max(found.rows, default=0), count)):
                 break
             for rung, outcome in explore(rungs):

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from .. import __version__, methods, models
+from ..core.arguments import Seed
 from ..core.protocol import Posterior, Start
 from ..edges import as_network
 from ..methods import MCMC, Method
 from ..posterior import alignment, sampling
 from ..posterior.checkpoints import Checkpoint, fingerprint
 from ..results import Fit
-from ..results.arguments import Seed
-from ..workers import Crew
+from ..workers import WorkerPool
 from . import advice
-from .job import Job, Means, Plan, size_or_auto, whole_seed
+from .job import Job, Plan, Resources, size_or_auto, whole_seed
 from .search import search
 
 
@@ -71,19 +71,19 @@ def fit(
     count, dimension = size_or_auto("n_communities", n_communities), size_or_auto("dim", dim)
     spec = models.resolve(model)
     settings = None if method is None else methods.resolve(method)
-    means, number = Means.checked(n_jobs, executor, progress), whole_seed(seed)
+    resources, number = Resources.checked(n_jobs, executor, progress), whole_seed(seed)
     job = Job.bind(as_network(data), spec, settings, number)
     job.check((count or 1, dimension))
 
     checkpoint = _checkpoint(job, count, dimension, seeded=seed is not None)
     saved = checkpoint.read() if checkpoint else None
-    with job.crew(means) as crew:
+    with job.pool(resources) as pool:
         if saved:
             run, notes = saved
             job, start = replace(job, plan=Plan(job.plan.method, notes["seed"])), run.start
         else:
-            run, (start, notes) = None, _choose(job, crew, count, dimension)
-        posterior = _finish(job, crew, start, run, checkpoint, notes)
+            run, (start, notes) = None, _choose(job, pool, count, dimension)
+        posterior = _finish(job, pool, start, run, checkpoint, notes)
 
     found = advice.on_search(notes["choice"], len(start.state["centres"])) if not count else []
     for warning in found + advice.on_fit(posterior, job.plan.method, job.model.dyads.present):
@@ -92,15 +92,15 @@ def fit(
 
 
 def _choose(
-    job: Job, crew: Crew, count: int | None, dim: int | None
+    job: Job, pool: WorkerPool, count: int | None, dim: int | None
 ) -> tuple[Start, dict[str, Any]]:
     """The start to finish, and notes on how it was chosen."""
     notes, chosen = job.plan.notes(), []
     if count:
-        crew.progress.stage("Comparing starts")
-        (start,) = crew.map(job.plan.explore, [(count, dim)])
+        pool.progress.stage("Comparing starts")
+        (start,) = pool.map(job.plan.explore, [(count, dim)])
     else:
-        start, rows = search(job, crew, dim)
+        start, rows = search(job, pool, dim)
         notes["choice"] = rows
         chosen.append(
             f"n_communities = {len(start.state['centres'])} has the best evidence (lowest score) "
@@ -113,7 +113,7 @@ def _choose(
 
 def _finish(
     job: Job,
-    crew: Crew,
+    pool: WorkerPool,
     start: Start,
     run: sampling.Run | None,
     checkpoint: Checkpoint | None,
@@ -121,16 +121,16 @@ def _finish(
 ) -> Posterior:
     method, seed = job.plan.method, job.plan.seed
     if not isinstance(method, MCMC):
-        crew.progress.stage("Fitting", unit="iterations")
-        return crew.map(job.plan.finish, [start])[0]
-    job.fit_lanes(crew, start.state["centres"].shape)
+        pool.progress.stage("Fitting", unit="iterations")
+        return pool.map(job.plan.finish, [start])[0]
+    job.fit_slots(pool, start.state["centres"].shape)
     run = run or sampling.Run.begin(start, method)
     if checkpoint is None:
-        posterior = sampling.sample(crew, run, method, seed)
+        posterior = sampling.sample(pool, run, method, seed)
     else:
         save = partial(checkpoint.write, notes)
         save(run)
-        posterior = sampling.sample(crew, run, method, seed, save, method.checkpoint_every)
+        posterior = sampling.sample(pool, run, method, seed, save, method.checkpoint_every)
     return alignment.by_size(job.model, posterior)
 
 

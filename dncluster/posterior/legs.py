@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..core.protocol import Chain, Start, State, Tick
-from ..workers import Crew
+from ..workers import WorkerPool
 from .alignment import Pivot, stacked
 from .summaries import LOGS, Record, Totals
 
@@ -66,16 +66,16 @@ class _Pacer:
             self._tick(step)
 
 
-def run_leg(course: Course, crew: Crew, item: tuple[int, Cursor]) -> tuple[Cursor, Record]:
+def run_leg(course: Course, pool: WorkerPool, item: tuple[int, Cursor]) -> tuple[Cursor, Record]:
     """Take chain number ``item[0]`` towards the goal, and return its new draws."""
     number, cursor = item
-    model, sweeps, totals = crew.model, cursor.sweeps, cursor.totals
+    model, sweeps, totals = pool.model, cursor.sweeps, cursor.totals
     key = (len(course.start.state["centres"]), 1, number)
     seed = np.random.SeedSequence(course.seed, spawn_key=key)
-    chain = model.chain(course.start, seed, crew.threads)
+    chain = model.chain(course.start, seed, pool.threads)
     if sweeps:
         chain.restore(cursor.snapshot)
-    pacer = _Pacer(chain, course.warmup, crew.tick)
+    pacer = _Pacer(chain, course.warmup, pool.tick)
     batch = max(1, min(32, _BATCH_CELLS // model.dyads.present.size) // course.thin)
     deadline = time.monotonic() + course.seconds
     records = []

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from ..core import memory
 from ..core.protocol import Model, Posterior, Start
-from ..workers import Crew
+from ..workers import WorkerPool
 from .alignment import Pivot
 from .legs import Course, Cursor, run_leg
 from .summaries import Record, compact, judge, summarise
@@ -83,7 +83,7 @@ def _most_draws(model: Model) -> int:
 
 
 def sample(
-    crew: Crew,
+    pool: WorkerPool,
     run: Run,
     settings: Settings,
     seed: int,
@@ -91,8 +91,8 @@ def sample(
     save_every: float = inf,
 ) -> Posterior:
     """Carry a run to its end, calling ``save`` about every ``save_every`` seconds."""
-    model, present = crew.model, crew.model.dyads.present
-    seconds = min(crew.seconds, save_every / ceil(settings.chains / crew.lanes))
+    model, present = pool.model, pool.model.dyads.present
+    seconds = min(pool.seconds, save_every / ceil(settings.chains / pool.slots))
     saved = time.monotonic()
 
     def advance(title: str) -> None:
@@ -100,9 +100,9 @@ def sample(
         warmup, thin = settings.warmup, settings.thin
         course = Course(run.start, seed, warmup, thin, run.draws, run.stride, run.pivot, seconds)
         left = sum(course.goal - cursor.sweeps for cursor in run.cursors)
-        crew.progress.stage(title, left, "sweeps")
+        pool.progress.stage(title, left, "sweeps")
         while behind := [item for item in enumerate(run.cursors) if item[1].sweeps < course.goal]:
-            legs = crew.map(partial(run_leg, course), behind)
+            legs = pool.map(partial(run_leg, course), behind)
             for (number, _), (cursor, record) in zip(behind, legs, strict=True):
                 run.cursors[number] = cursor
                 run.records[number] = Record.joined([run.records[number], record])

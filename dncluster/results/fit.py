@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..core import memory
+from ..core.arguments import Seed, generator, whole
 from ..core.protocol import Model, Posterior, State
 from ..edges import Network
 from ..models import Spec
 from ..posterior import diagnostics, states
 from . import checking, criteria, export, frames, labels, prediction, storage
 from . import pairs as asked
-from .arguments import Seed, generator, whole
 from .estimates import Estimates, Mode, UnavailableError
 from .frames import Keys, cached_frame
 from .pairs import PairsLike

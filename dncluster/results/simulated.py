@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arguments import whole
 from ..core.dyads import Dyads
 from ..core.protocol import Array, Model, State
 from ..edges import Network
 from ..models import Spec
 from . import frames, prediction
 from . import pairs as asked
-from .arguments import whole
 from .frames import Keys, cached_frame
 from .pairs import PairsLike
 

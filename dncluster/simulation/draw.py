@@ -5,11 +5,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core import memory
+from ..core.arguments import Seed, generator, whole
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..distance import Distance
 from ..models import Spec, resolve
-from ..results.arguments import Seed, generator, whole
 from ..results.frames import Keys
 from ..results.simulated import Simulation
 from . import design as designs

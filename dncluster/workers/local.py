@@ -12,8 +12,8 @@ from .progress import Progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Task = Callable[["Crew", Item], Result]
-"""It must pickle, and so must its items and results. It works with the crew that it is given."""
+Task = Callable[["WorkerPool", Item], Result]
+"""It must pickle, and so must its items and results. It works with the pool that it is given."""
 
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.4
@@ -24,13 +24,13 @@ class Stopped(BaseException):
 
 
 @dataclass
-class Crew:
+class WorkerPool:
     """A bound model, and the means to run tasks on it."""
 
     model: Model
     threads: int = 1
     """The threads that tasks share, or, with an executor, that each task has."""
-    lanes: int = 1
+    slots: int = 1
     """How many tasks may run at once, counting those that tasks start."""
     progress: Progress = field(default_factory=lambda: Progress(False))
     executor: Executor | None = None
@@ -59,32 +59,32 @@ class Crew:
                 raise Stopped
             self.tick(steps)
 
-        lanes = max(1, min(self.lanes, len(items)))
-        threads = self.threads if self.executor else max(1, self.threads // lanes)
-        inner_lanes = threads if self.executor else max(1, self.lanes // lanes)
+        slots = max(1, min(self.slots, len(items)))
+        threads = self.threads if self.executor else max(1, self.threads // slots)
+        inner_slots = threads if self.executor else max(1, self.slots // slots)
 
         def work(item: Item) -> Any:
             try:
-                return task(Crew(self.model, threads, inner_lanes, report=report), item)
+                return task(WorkerPool(self.model, threads, inner_slots, report=report), item)
             except Exception as error:
                 if forgiving:
                     return error
                 raise
 
-        if lanes == 1 and self.executor is None and (self.report or _is_small(self.model)):
+        if slots == 1 and self.executor is None and (self.report or _is_small(self.model)):
             return [work(item) for item in items]
-        pool = self.executor or ThreadPoolExecutor(lanes, "dncluster")
+        runner = self.executor or ThreadPoolExecutor(slots, "dncluster")
         futures: list[Future[Any]] = []
         try:
-            futures.extend(pool.submit(work, item) for item in items)
+            futures.extend(runner.submit(work, item) for item in items)
             for future in completed(set(futures)):
                 future.result()
             return [future.result() for future in futures]
         finally:
             stop.set()
             running = [future for future in futures if not future.cancel()]
-            if pool is not self.executor:
-                pool.shutdown(wait=False)
+            if runner is not self.executor:
+                runner.shutdown(wait=False)
             wait(running, _GRACE_SECONDS)
 
 

@@ -20,9 +20,9 @@ import numpy as np
 
 from ..core.dyads import Dyads
 from ..core.errors import InputError
-from ..core.protocol import Model
+from ..core.protocol import Form, Model
 from . import blas
-from .local import Crew, Item, Task, completed
+from .local import Item, Task, WorkerPool, completed
 from .progress import Progress
 
 _TASK_SECONDS = 5.0
@@ -39,7 +39,7 @@ class _Ticket:
 
     key: str
     spec: Any
-    sparse: bool | None
+    form: Form | None
     path: str | None = None
     dyads: Dyads | None = None
 
@@ -49,7 +49,7 @@ class _Ticket:
                 dyads = self.dyads or _read(self.path)
                 if dyads is None:
                     return None
-                _held[self.key] = self.spec._bind(dyads, sparse=self.sparse)
+                _held[self.key] = self.spec._bind(dyads, self.form)
                 for key in list(_held)[:-_NETWORKS_HELD]:
                     del _held[key]
             return _held[self.key]
@@ -89,12 +89,14 @@ def _perform(call: _Call) -> tuple[Any, int] | None:
         return None
     steps: list[int] = []
     with blas.one_thread():
-        result = call.task(Crew(model, call.threads, call.threads, report=steps.append), call.item)
+        result = call.task(
+            WorkerPool(model, call.threads, call.threads, report=steps.append), call.item
+        )
     return result, sum(steps)
 
 
 @dataclass
-class _RemoteCrew(Crew):
+class _RemotePool(WorkerPool):
     ticket: _Ticket = field(kw_only=True)
 
     def _run(self, task: Task[Item, Any], items: Sequence[Item], forgiving: bool) -> list[Any]:
@@ -153,31 +155,31 @@ def as_executor(executor: Any) -> Executor | None:
 
 
 @contextmanager
-def hire(
+def open_pool(
     spec: Any,
-    sparse: bool | None,
+    form: Form | None,
     model: Model,
     threads: int,
     executor: Executor | None,
     progress: Progress,
-) -> Iterator[Crew]:
-    """A crew for ``model``, which is ``spec`` bound with ``sparse``."""
+) -> Iterator[WorkerPool]:
+    """A pool for ``model``, which is ``spec`` bound with ``form``."""
     with ExitStack() as stack:
         stack.enter_context(blas.one_thread())
         stack.callback(progress.close)
-        lanes = getattr(executor, "_max_workers", _ASSUMED_WORKERS) if executor else threads
+        slots = getattr(executor, "_max_workers", _ASSUMED_WORKERS) if executor else threads
         if executor is None or isinstance(executor, ThreadPoolExecutor):
-            yield Crew(model, threads, lanes, progress, executor)
+            yield WorkerPool(model, threads, slots, progress, executor)
             return
-        ticket = _Ticket(uuid.uuid4().hex, spec, sparse)
+        ticket = _Ticket(uuid.uuid4().hex, spec, form)
         if _is_dask_client(client := getattr(executor, "_client", None)):
-            lanes = stack.enter_context(_broadcast(client, replace(ticket, dyads=model.dyads)))
+            slots = stack.enter_context(_broadcast(client, replace(ticket, dyads=model.dyads)))
         else:
             # With no room for the file, the network travels with the tasks.
             with suppress(OSError):
                 ticket = replace(ticket, path=stack.enter_context(_on_disk(model.dyads)))
         stack.callback(_forget, ticket.key)
-        yield _RemoteCrew(model, threads, lanes, progress, executor, _TASK_SECONDS, ticket=ticket)
+        yield _RemotePool(model, threads, slots, progress, executor, _TASK_SECONDS, ticket=ticket)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import pytest
 import dncluster as dn
 from dncluster.posterior import sampling, states
 
-from . import toy
+from .. import toy
 
 quietly = pytest.mark.filterwarnings("ignore::dncluster.core.errors.ConvergenceWarning")
 

@@ -8,7 +8,7 @@ from scipy.linalg import orthogonal_procrustes
 from dncluster.core.protocol import Start
 from dncluster.posterior.alignment import Pivot, by_size, stacked
 
-from . import toy
+from .. import toy
 
 
 def bound(translates=True, present=None):

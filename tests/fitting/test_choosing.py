@@ -6,7 +6,7 @@ import pytest
 
 import dncluster as dn
 
-from . import toy
+from .. import toy
 
 pytestmark = pytest.mark.filterwarnings("error")
 LARGE = toy.network(n_actors=80, n_times=1)

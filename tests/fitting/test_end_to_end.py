@@ -7,7 +7,7 @@ import pytest
 import dncluster as dn
 from dncluster.core import memory
 
-from . import toy
+from .. import toy
 
 SHORT = dn.MCMC(draws=40, warmup=30, chains=2)
 WAYS = {

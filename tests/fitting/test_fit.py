@@ -10,7 +10,7 @@ import dncluster as dn
 from dncluster import models
 from dncluster.workers import progress
 
-from . import toy
+from .. import toy
 
 
 def run(count=3, **arguments):

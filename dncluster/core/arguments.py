@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from .errors import InputError
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 

@@ -12,9 +12,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import dncluster as dn
-from dncluster.workers import Crew, blas, remote
+from dncluster.workers import WorkerPool, blas, remote
 
-from . import toy
+from .. import toy
 
 CHAINS = dn.MCMC(draws=100, warmup=5, chains=4)
 
@@ -107,19 +107,19 @@ def test_ctrl_c_stops_every_chain(ctrl_c, monkeypatch, n_jobs):
 def test_a_failure_stops_the_other_tasks():
     began, ended = threading.Event(), threading.Event()
 
-    def task(crew, fails):
+    def task(pool, fails):
         if fails:
             began.wait(60)
             raise ArithmeticError
         try:
             began.set()
             while not ended.wait(0.001):
-                crew.tick(0)
+                pool.tick(0)
         finally:
             ended.set()
 
     with pytest.raises(ArithmeticError):
-        Crew(toy.Toy()._bind(toy.network()._dyads), 2, 2).map(task, [False, True])
+        WorkerPool(toy.Toy()._bind(toy.network()._dyads), 2, 2).map(task, [False, True])
     assert ended.wait(60)
 
 

@@ -10,7 +10,7 @@ import pytest
 import dncluster as dn
 from dncluster.posterior import checkpoints, sampling
 
-from . import toy
+from .. import toy
 
 pytestmark = pytest.mark.filterwarnings("ignore::dncluster.core.errors.ConvergenceWarning")
 
@@ -63,7 +63,8 @@ def test_a_killed_process_resumes_to_the_same_draws(tmp_path):
     path = tmp_path / "run.npz"
     script = f"""
 import time
-from tests.engine import toy, test_checkpoints
+from tests import toy
+from tests.posterior import test_checkpoints
 advance = toy.ToyChain.advance
 def stall(self, sweeps, warmup):
     time.sleep(600 * (self.sweeps > 50))
