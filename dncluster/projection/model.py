@@ -13,18 +13,20 @@ from ..core.dyads import Dyads, padded
 from ..core.errors import InputError
 from ..core.graphs import Graphs
 from ..core.logistic import logistic
-from ..core.protocol import COMMON_AXES, Array, Chain, Posterior, Start, State, Tick
-from . import approximation, likelihood, search
-from ._vb import MAX_DIM
-from .ascent import SCALES, Ascent
-from .climb import Climb
-from .exact import Exact
-from .factors import Factors
-from .gibbs import GibbsChain
+from ..core.protocol import COMMON_AXES, Array, Chain, Partition, Posterior, Start, State, Tick
+from . import likelihood, search
+from .mcmc.chain import GibbsChain
 from .path import LARGEST_EXACT, wants_sparse
 from .priors import Priors
 from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
+from .vb import posterior as approximation
+from .vb._vb import MAX_DIM
+from .vb.cavi import SCALES, CoordinateAscent
+from .vb.climb import Climb
+from .vb.dense import DenseBound
+from .vb.factors import Factors
+from .vb.start import Starter
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,9 @@ class ProjectionModel:
     def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
         if self.sparse:
             return SparseAscent(self._graphs, q, self.given, threads, tick)
-        return Ascent(Exact(self._codes(threads), q, threads, tick), self._excess, free)
+        return CoordinateAscent(
+            DenseBound(self._codes(threads), q, threads, tick), self._excess, free
+        )
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
@@ -125,12 +129,34 @@ class ProjectionModel:
         finder = search.Search(self._graphs, self.given, climber, threads, tick)
         return approximation.to_start(*finder.best(n_communities, dim, starts, seed))
 
+    def start(
+        self,
+        partition: Partition,
+        dim: int | None,
+        seed: np.random.SeedSequence,
+        threads: int,
+        tick: Tick,
+        previous: State | None = None,
+    ) -> Start:
+        def ascent(q: Factors) -> CoordinateAscent:
+            free = [name for name in SCALES if name not in self.given]
+            bound = DenseBound(self._codes(threads), q, threads, tick)
+            return CoordinateAscent(bound, self._excess, free)
+
+        best = Starter(self.dyads, self.given, ascent, tick).best(partition, dim, previous)
+        return approximation.to_start(best.q, -2 * best.bound)
+
     def approximate(
         self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick
     ) -> Posterior:
-        climb = self._climb(approximation.from_start(start), [], threads, tick)
+        q = approximation.from_start(start)
+        if "covariances" in start.extras:
+            bound = DenseBound(self._codes(threads), q, threads, tick)
+            climb: Climb = CoordinateAscent(bound, self._excess)
+        else:
+            climb = self._climb(q, [], threads, tick)
         climb.run(max_iter, tol, tick)
-        path = "sparse" if self.sparse else "exact"
+        path = "exact" if "covariances" in start.extras else "sparse"
         return approximation.to_posterior(climb.finish(), climb.trace, climb.settled(tol), path)
 
     def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:

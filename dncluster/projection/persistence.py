@@ -5,8 +5,8 @@ from scipy.special import expit
 
 from ..core import team
 from ..core.dyads import Dyads
-from .factors import Factors
 from .likelihood import predictor
+from .vb.factors import Factors
 
 _SAMPLE = 3000
 

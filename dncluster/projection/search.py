@@ -10,11 +10,11 @@ from ..core.dyads import Dyads
 from ..core.graphs import Graphs
 from ..core.partition import KINDS, Partitioner
 from ..core.protocol import Array, Tick
-from ._vb import MAX_DIM
-from .climb import Climb
-from .factors import Factors
 from .persistence import excess_persistence
-from .start import block_rank, count_blocks, first_factors
+from .vb._vb import MAX_DIM
+from .vb.climb import Climb
+from .vb.factors import Factors
+from .vb.initial import block_rank, count_blocks, first_factors
 
 _ROUNDS = (4, 8, 14, 24)
 """After so many iterations, climbs that cannot catch up with the leader are dropped."""
@@ -98,7 +98,7 @@ class Search:
             best = self._best_dim(widest)
             if _occupied(self._advance(widest.climb, _ROUNDS[1]).weights) < n_communities / 2:
                 # A small network cannot pay for so many dimensions, and its communities collapse.
-                rank = block_rank(count_blocks(self.graphs, found[0], self.threads), most)
+                rank = block_rank(count_blocks(dyads, found[0]), most)
                 best = self._race([best, self._best_labels(found, rank)])
         if (freed := self._advance(best.climb, _MOST_ITERATIONS).freed()) is not None:
             again = _Entry(self._advance(self.climber(freed), _MOST_ITERATIONS), best.handicap)
@@ -128,7 +128,7 @@ class Search:
 
     def _best_dim(self, widest: _Entry) -> _Entry:
         """Try the rank of the communities' densities, then fewer dimensions while that pays."""
-        rank = block_rank(count_blocks(self.graphs, widest.weights, self.threads), widest.dim)
+        rank = block_rank(count_blocks(self.graphs.dyads, widest.weights), widest.dim)
         tried = {rank, (rank + widest.dim) // 2 if widest.dim - rank > 3 else rank} - {widest.dim}
 
         def narrower(dim: int) -> _Entry:
@@ -141,7 +141,7 @@ class Search:
         return best
 
     def _climb(self, weights: Array, dim: int) -> Climb:
-        q = first_factors(self.graphs, weights, dim, self.given, self.threads)
+        q = first_factors(self.graphs.dyads, weights, dim, self.given)
         return self._advance(self.climber(q), _ROUNDS[0])
 
     def _advance(self, climb: Climb, iterations: int) -> Climb:

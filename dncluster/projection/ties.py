@@ -1,4 +1,4 @@
-"""Exact draws of the projection model's ties, in time that grows with their number.
+"""DenseBound draws of the projection model's ties, in time that grows with their number.
 
 A dyad is a tie when a Poisson count with mean log(1 + exp η) is not zero. For senders in one
 community and receivers in another, η = α + x_i'v_j is at most α + a_i + b_j. Points proposed at

@@ -13,7 +13,7 @@ from common import REPORT_SEED, RESULTS, best_time, in_yardsticks, yardstick
 
 import dncluster as dn
 from dncluster.core import simd, team
-from dncluster.projection.approximation import from_start
+from dncluster.projection.vb.posterior import from_start
 
 
 def no_tick(steps):

@@ -15,9 +15,9 @@ from ...core._labels import forward_backward
 from ...core.graphs import Graphs
 from ...core.protocol import Array, Tick
 from ...core.spectral import unit
-from ..climb import Climb
-from ..factors import Actors, Factors
-from ..families import Directions, Dirichlet, Positive
+from ..vb.climb import Climb
+from ..vb.distributions import Dirichlet, TruncatedNormal, VonMisesFisher
+from ..vb.factors import Actors, Factors
 from .field import Field, Labels, Point
 from .lbfgs import ROUNDING, Lbfgs
 from .mesh import Mesh
@@ -170,9 +170,9 @@ class SparseAscent(Climb):
         if bound > self.bound:
             self._records.append(bound)
 
-    def _directions(self) -> Directions:
+    def _directions(self) -> VonMisesFisher:
         directions, point = self._unpack(self._x)
-        return Directions(directions * self._information(point.radii)[0][:, None])
+        return VonMisesFisher(directions * self._information(point.radii)[0][:, None])
 
     @property
     def weights(self) -> Array:
@@ -192,14 +192,15 @@ class SparseAscent(Climb):
         actors = Actors(means, spreads, chains.weights, chains.log_emissions, chains.log_chain)
         # Below 4 scales a cut normal's mean would leave its location.
         radii = [
-            Positive(a, np.minimum(s, a / 4)) for a, s in zip(point.radii, scales, strict=True)
+            TruncatedNormal(a, np.minimum(s, a / 4))
+            for a, s in zip(point.radii, scales, strict=True)
         ]
         return Factors(
             self._priors,
             actors,
             point.intercept,
             1 / self._graphs.n_ties,
-            Positive(radii[1].location / r, radii[1].scale / r) if len(radii) == 2 else None,
+            TruncatedNormal(radii[1].location / r, radii[1].scale / r) if len(radii) == 2 else None,
             radii[0],
             self._precision,
             self._directions(),

@@ -34,7 +34,7 @@ def _all_pairs(dyads: Dyads, state: State, wanted: int) -> Iterator[tuple[Array,
 
 
 def sampled_log_likelihood(dyads: Dyads, state: State) -> float:
-    """Exact for the rows, with Σ log(1 + exp η) over all pairs taken from the sample."""
+    """DenseBound for the rows, with Σ log(1 + exp η) over all pairs taken from the sample."""
     blocks = _all_pairs(dyads, state, _PAIRS)
     total = sum((np.logaddexp(0, eta) @ weights).sum() for eta, weights in blocks)
     return listed_log_likelihood(dyads, state) - float(total)

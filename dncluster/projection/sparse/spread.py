@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.protocol import Array
-from ..factors import Factors
-from ..families import Gamma
+from ..vb.distributions import Gamma
+from ..vb.factors import Factors
 from .field import Field
 from .sampled import matching_intercept
 

@@ -6,10 +6,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 from dncluster.core.dyads import Dyads
-from dncluster.core.graphs import Graphs
-from dncluster.projection.exact import Exact
-from dncluster.projection.families import Positive
-from dncluster.projection.start import first_factors
+from dncluster.projection.vb.dense import DenseBound
+from dncluster.projection.vb.distributions import TruncatedNormal
+from dncluster.projection.vb.initial import first_factors
 
 
 def no_tick(steps):
@@ -38,9 +37,9 @@ def cases(draw, dims=(1, 2, 3, 5, 16)):
     dyads = random_dyads(rng, n_times, n, draw(st.booleans()), draw(st.booleans()))
     size, dim = draw(st.integers(1, 3)), draw(st.sampled_from(dims))
     weights = rng.dirichlet(np.full(size, 0.3), (n_times, n))
-    q = first_factors(Graphs(dyads), weights, dim, {})
+    q = first_factors(dyads, weights, dim, {})
     means = q.actors.means + rng.normal(0, 0.5, q.actors.means.shape)
-    scaling = q.scaling and Positive(rng.uniform(0.3, 1.5, n), rng.uniform(0.05, 0.3, n))
+    scaling = q.scaling and TruncatedNormal(rng.uniform(0.3, 1.5, n), rng.uniform(0.05, 0.3, n))
     priors = replace(q.priors, precision_scale=0.5, propensity_scale=5.0)
     return dyads, replace(
         q,
@@ -54,7 +53,7 @@ def cases(draw, dims=(1, 2, 3, 5, 16)):
 
 
 def exact(dyads, q):
-    return Exact(dyads.codes(), q, 1, no_tick)
+    return DenseBound(dyads.codes(), q, 1, no_tick)
 
 
 def excess(dyads):

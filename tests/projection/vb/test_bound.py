@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 import dncluster as dn
 from dncluster.core.dyads import Dyads
 from dncluster.projection import likelihood
-from dncluster.projection.ascent import SCALES, Ascent
-from dncluster.projection.families import Directions, Dirichlet, Gamma, Positive
+from dncluster.projection.vb.cavi import SCALES, CoordinateAscent
+from dncluster.projection.vb.distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
 
 from . import reference
 from .networks import cases, exact, excess, measured, no_tick, random_dyads
@@ -52,7 +52,7 @@ def test_each_block_lands_on_a_maximum(case):
             q, precision=Gamma(q.precision.shape, q.precision.rate * k)
         ),
         "update_directions": lambda q, k: replace(
-            q, directions=Directions(q.directions.natural * k)
+            q, directions=VonMisesFisher(q.directions.natural * k)
         ),
         "update_chain": lambda q, k: replace(q, chain=Dirichlet(q.chain.counts * k)),
     }
@@ -91,7 +91,7 @@ def test_the_bound_keeps_its_constants():
 @given(cases(dims=(2, 5)))
 def test_the_trace_never_falls_and_belongs_to_the_factors(case):
     dyads, q = case
-    climb = Ascent(exact(dyads, q), excess(dyads), SCALES).run(15, 0, no_tick)
+    climb = CoordinateAscent(exact(dyads, q), excess(dyads), SCALES).run(15, 0, no_tick)
     assert len(climb.trace) == 15
     assert (np.diff(climb.trace) >= 0).all()
     again = measured(exact(dyads, climb.q))[0] + climb._best.prior_bound()
@@ -104,7 +104,7 @@ def test_densities_ignore_rotation_and_numbering(seed, directed, unlisted_missin
     dyads = random_dyads(rng, 2, n, directed, unlisted_missing)
     state = {
         "positions": rng.normal(size=(2, n, dim)),
-        "centres": Directions(rng.normal(size=(3, dim))).mode,
+        "centres": VonMisesFisher(rng.normal(size=(3, dim))).mode,
         "intercept": np.array(-1.0),
         "sender_propensity": rng.uniform(1, 2, n),
         "precision": rng.uniform(1, 2, n),
@@ -137,7 +137,7 @@ def test_cut_normal_moments(z):
     mean, square, entropy = (
         integrate.simpson(np.exp(log_density) * f, x=grid) for f in (grid, grid**2, -log_density)
     )
-    factor = Positive(np.array([2.0 * z]), np.array([2.0]))
+    factor = TruncatedNormal(np.array([2.0 * z]), np.array([2.0]))
     found = [factor.mean[0] / 2, factor.variance[0] / 4, factor.entropy[0] - np.log(2)]
     np.testing.assert_allclose(found, [mean, square - mean**2, entropy], rtol=1e-6)
 
@@ -145,7 +145,7 @@ def test_cut_normal_moments(z):
 @pytest.mark.parametrize("dim", [2, 3, 16, 32])
 @pytest.mark.parametrize("concentration", [0.1, 5, 26, 30, 150, 160, 3000])
 def test_direction_divergence(dim, concentration):
-    factor = Directions(concentration * np.eye(dim)[:1])
+    factor = VonMisesFisher(concentration * np.eye(dim)[:1])
     entropy = stats.vonmises_fisher(np.eye(dim)[0], concentration).entropy()
     uniform = stats.vonmises_fisher(np.eye(dim)[0], 1e-6).entropy()
     assert factor.divergence == pytest.approx(uniform - entropy, abs=1e-8)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 
 import dncluster as dn
-from dncluster.projection import approximation
-from dncluster.projection.exact import Exact
+from dncluster.projection.vb import posterior as approximation
+from dncluster.projection.vb.dense import DenseBound
 
 from . import reference
 from .networks import cases, exact, measured, no_tick
@@ -53,7 +53,7 @@ def test_relabelling_is_laplaces_method(simd_path, directed):
 
 def on_two_threads(dyads, q, tick):
     with mock.patch("dncluster.core.team._DYADS_PER_THREAD", 1):
-        return Exact(dyads.codes(), q, 2, tick)
+        return DenseBound(dyads.codes(), q, 2, tick)
 
 
 @settings(max_examples=8)
@@ -72,7 +72,7 @@ def test_threads_do_not_change_a_bit(case):
 
 
 def test_an_interrupt_frees_the_other_threads(monkeypatch):
-    monkeypatch.setattr("dncluster.projection.exact._DYADS_BETWEEN_TICKS", 1)
+    monkeypatch.setattr("dncluster.projection.vb.dense._DYADS_BETWEEN_TICKS", 1)
     dyads = dn.simulate(n_actors=30, n_times=2, seed=1)._dyads
     start = dn.Projection()._bind(dyads).explore(2, 2, 1, np.random.SeedSequence(0), 1, no_tick)
     q = approximation.from_start(start)

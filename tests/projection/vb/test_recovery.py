@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import dncluster as dn
-from dncluster.projection import approximation
 from dncluster.projection.persistence import excess_persistence
+from dncluster.projection.vb import posterior as approximation
 
 from .networks import no_tick
 

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 import dncluster as dn
 from dncluster.core.graphs import Graphs
 from dncluster.projection import likelihood
-from dncluster.projection.families import Directions
 from dncluster.projection.sparse import SparseAscent, sampled_log_likelihood
 from dncluster.projection.sparse.field import Field, Labels, Point
 from dncluster.projection.sparse.mesh import Mesh
+from dncluster.projection.vb.distributions import VonMisesFisher
 
-from .networks import cases, no_tick, random_dyads
+from ..projection.vb.networks import cases, no_tick, random_dyads
 
 SPARSE, EXACT = dn.VB(sparse=True), dn.VB(sparse=False)
 
@@ -22,7 +22,7 @@ SPARSE, EXACT = dn.VB(sparse=True), dn.VB(sparse=False)
 def test_the_mesh_gives_the_exact_likelihood_and_emissions(seed, directed, unlisted_missing):
     rng, n = np.random.default_rng(seed), 20
     dyads = random_dyads(rng, 2, n, directed, unlisted_missing)
-    u, labels = Directions(rng.normal(size=(3, 3))).mode, rng.integers(0, 3, (2, n))
+    u, labels = VonMisesFisher(rng.normal(size=(3, 3))).mode, rng.integers(0, 3, (2, n))
     radii = tuple(rng.uniform(0.2, 2.8, (1 + directed, n)))
 
     def exactly(labels):

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from math import inf
+from typing import Self
 
-from ..core.protocol import Array, Tick
+from ...core.protocol import Array, Tick
 from .factors import Factors
 
 _WINDOW = 5
@@ -59,7 +60,7 @@ class Climb(ABC):
         slow = len(recent) == _WINDOW and recent[-1] - recent[0] < tol * abs(self.bound)
         return tol > 0 and (slow or self._stalled)
 
-    def run(self, iterations: int, tol: float, tick: Tick) -> "Climb":
+    def run(self, iterations: int, tol: float, tick: Tick) -> Self:
         for _ in range(iterations):
             if self.settled(tol):
                 break

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from dncluster.core.dyads import SEEN_IN, SEEN_OUT, TIE_IN, TIE_OUT, Dyads
 from dncluster.core.protocol import Start
-from dncluster.projection.gibbs import GibbsChain
+from dncluster.projection.mcmc.chain import GibbsChain
 from dncluster.projection.priors import Priors
 
 T, N = 3, 4

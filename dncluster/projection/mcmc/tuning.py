@@ -4,7 +4,7 @@ from math import ceil, exp, log
 
 import numpy as np
 
-from ..core.protocol import Array, State
+from ...core.protocol import Array, State
 from ._gibbs_flow import Flow
 
 _FIRST_FIT = 8

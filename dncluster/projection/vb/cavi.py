@@ -3,11 +3,11 @@
 from collections.abc import Container
 from math import isfinite
 
-from ..core.protocol import Array
+from ...core.protocol import Array
 from ._point import Point
 from .anderson import Anderson
 from .climb import Climb
-from .exact import Exact
+from .dense import DenseBound
 from .factors import Factors
 
 SCALES = ("precision_scale", "propensity_scale")
@@ -16,7 +16,7 @@ _SLACK = 3
 _PINNED = 0.004
 
 
-class Ascent(Climb):
+class CoordinateAscent(Climb):
     """A climb on the exact path.
 
     The plain updates creep along a few directions, above all α against a common shift of the
@@ -27,7 +27,7 @@ class Ascent(Climb):
 
     repetition_price = 0.5  # the slack of the Pólya-Gamma bound pays the rest
 
-    def __init__(self, likelihood: Exact, excess: float, free: Container[str] = ()) -> None:
+    def __init__(self, likelihood: DenseBound, excess: float, free: Container[str] = ()) -> None:
         """``excess`` is Σ κ: the ties less half the observed dyads.
 
         The scales of the priors named in ``free`` are fitted along the way.
@@ -52,6 +52,8 @@ class Ascent(Climb):
         return self.likelihood.relabel()
 
     def freed(self) -> Factors | None:
+        if self.q.held:
+            return None
         q = self.finish()
         moved = q.actors.weights.argmax(axis=2) != self.q.actors.weights.argmax(axis=2)
         return q if moved.mean() > _PINNED else None

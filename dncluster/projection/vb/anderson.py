@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from ..core.protocol import Array
+from ...core.protocol import Array
 
 _LONGEST = 1.0
 

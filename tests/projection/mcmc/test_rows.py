@@ -6,9 +6,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from dncluster.projection._gibbs import Rows, Task
+from dncluster.projection.mcmc._gibbs import Rows, Task
 
-from .gibbs_cases import log_likelihood, random_dyads, random_state
+from .cases import log_likelihood, random_dyads, random_state
 
 
 def cases(test):

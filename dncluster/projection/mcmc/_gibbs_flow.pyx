@@ -18,8 +18,8 @@ from libc.stdint cimport int32_t
 from numpy.random.c_distributions cimport random_standard_normal, random_standard_uniform
 
 from dncluster.core.linalg cimport dot
-from dncluster.projection._gibbs cimport GIBBS_MAX_DIM, SLOPES, SLOPES_AND_VALUE, Rows
-from dncluster.projection._gibbs_draw cimport Draw
+from dncluster.projection.mcmc._gibbs cimport GIBBS_MAX_DIM, SLOPES, SLOPES_AND_VALUE, Rows
+from dncluster.projection.mcmc._gibbs_draw cimport Draw
 
 
 cdef inline void add(double* to, double k, const double* x, Py_ssize_t size) noexcept nogil:

@@ -5,13 +5,13 @@ from dataclasses import asdict
 import numpy as np
 from scipy import special
 
-from ..core._labels import sample_paths
-from ..core._labels import viterbi as most_probable_paths
-from ..core._variates import draw_von_mises_fisher
-from ..core.protocol import INTERVAL, Posterior, Start, State
+from ...core._labels import sample_paths
+from ...core._labels import viterbi as most_probable_paths
+from ...core._variates import draw_von_mises_fisher
+from ...core.protocol import INTERVAL, Posterior, Start, State
+from ..priors import Priors
+from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
 from .factors import Actors, Factors
-from .families import Directions, Dirichlet, Gamma, Positive
-from .priors import Priors
 
 FACTOR_AXES = {
     "factor:means": ("time", "actor", "dim"),
@@ -63,23 +63,28 @@ def _means(q: Factors) -> State:
 
 
 def to_start(q: Factors, score: float) -> Start:
-    return Start(_means(q), asdict(q.priors), score, _parameters(q) | {"weights": q.actors.weights})
+    extras = _parameters(q) | {"weights": q.actors.weights}
+    if q.held:
+        extras |= {"log_emissions": q.actors.log_emissions, "log_chain": q.actors.log_chain}
+    return Start(_means(q), asdict(q.priors), score, extras)
 
 
 def from_start(start: Start) -> Factors:
     """Factors from which the ascent can go on."""
     saved = start.extras
     spreads = saved["covariances" if "covariances" in saved else "variances"]
+    held = {name: saved[name] for name in ("log_emissions", "log_chain") if name in saved}
     return Factors(
         Priors(**start.priors),
-        Actors(saved["means"], spreads, saved["weights"]),
+        Actors(saved["means"], spreads, saved["weights"], **held),
         float(saved["intercept"][0]),
         float(saved["intercept"][1]),
-        Positive(*np.array(saved["scaling"])) if "scaling" in saved else None,
-        Positive(*np.array(saved["propensity"])),
+        TruncatedNormal(*np.array(saved["scaling"])) if "scaling" in saved else None,
+        TruncatedNormal(*np.array(saved["propensity"])),
         Gamma(float(saved["precision"][0, 0]), saved["precision"][1]),
-        Directions(saved["directions"]),
+        VonMisesFisher(saved["directions"]),
         Dirichlet(np.vstack([saved["initial_counts"], saved["transition_counts"]])),
+        bool(held),
     )
 
 
@@ -166,5 +171,7 @@ def sample(factors: State, rng: np.random.Generator) -> State:
     }
     for factor, name in (("propensity", "sender_propensity"), ("scaling", "receiver_scaling")):
         if factor in factors:
-            state[name] = Positive(*np.array(factors[factor])).quantile(rng.random(noise.shape[1]))
+            state[name] = TruncatedNormal(*np.array(factors[factor])).quantile(
+                rng.random(noise.shape[1])
+            )
     return state

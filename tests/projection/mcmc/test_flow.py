@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from dncluster.projection._gibbs import Rows
-from dncluster.projection._gibbs_draw import Draw
-from dncluster.projection._gibbs_flow import Flow
+from dncluster.projection.mcmc._gibbs import Rows
+from dncluster.projection.mcmc._gibbs_draw import Draw
+from dncluster.projection.mcmc._gibbs_flow import Flow
 
-from .gibbs_cases import PRIORS, random_dyads, random_state
+from .cases import PRIORS, random_dyads, random_state
 
 
 def flow_for(directed, dim):

@@ -1,9 +1,10 @@
 from collections.abc import Container
 
-from ..core.protocol import Array
-from .factors import Factors
+from ...core.protocol import Array
+from .factors import Actors, Factors
 
 class Point:
+    held: Actors | None
     sums: Array
     counts: Array
     squares: Array

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 from scipy.special import expit, logit
 
-from ..core.graphs import Graphs, product
-from ..core.protocol import Array
+from ...core.dyads import Dyads
+from ...core.protocol import Array, State
+from ..priors import Priors
+from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
 from .factors import Actors, Factors
-from .families import Directions, Dirichlet, Gamma, Positive
-from .priors import Priors
 
 _SPREAD = 0.08
 
@@ -39,27 +40,23 @@ class Layout:
     fit: float
 
 
-def count_blocks(graphs: Graphs, weights: Array, threads: int = 1) -> Blocks:
-    """Count ties and observed dyads by community, in time linear in the rows."""
-    dyads = graphs.dyads
-    here = (weights * dyads.present[:, :, None]).astype(np.float32)
-
-    def between(neighbours: Array) -> Array:
-        return (here.transpose(0, 2, 1) @ neighbours).sum(axis=0, dtype=np.float64)
-
-    ties = between(product(graphs.ties, here, threads))
-    listed = len(dyads.y) > graphs.n_ties
-    others = between(product(graphs.others, here, threads)) if listed else 0.0
-    if dyads.unlisted_missing:
-        seen = ties + others
-    else:
-        sizes = here.sum(axis=1, dtype=np.float64)
-        seen = np.maximum(sizes.T @ sizes - between(here) - others, ties)
-    share = 0.5 if dyads.directed else 0.25
+def count_blocks(dyads: Dyads, weights: Array) -> Blocks:
+    """Count by the most probable labels of the (T, n, G) ``weights``, in one pass over the rows."""
+    labels, size = weights.argmax(axis=2), weights.shape[2]
+    ties, others, pairs = np.zeros((3, size, size))
+    for t, (z, here) in enumerate(zip(labels, dyads.present, strict=True)):
+        rows = dyads.rows_at(t)
+        cells = (2 * size * z).take(dyads.i[rows]) + (2 * z).take(dyads.j[rows])
+        counts = np.bincount(cells + (dyads.y[rows] > 0), minlength=2 * size * size)
+        others += counts[::2].reshape(size, size)
+        ties += counts[1::2].reshape(size, size)
+        members = np.bincount(z[here], minlength=size)
+        pairs += (np.outer(members, members) - np.diag(members)) / (1 if dyads.directed else 2)
+    seen = ties + others if dyads.unlisted_missing else pairs - others
     # A quarter of a tie, and of a non-tie, at the overall density keeps every cell finite.
-    density = graphs.n_ties / dyads.n_observed
+    density = ties.sum() / seen.sum()
     spare = 0.25 / min(density, 1 - density)
-    return Blocks(share * (ties + ties.T) + spare * density, share * (seen + seen.T) + spare)
+    return Blocks((ties + ties.T) / 2 + spare * density, (seen + seen.T) / 2 + spare)
 
 
 def _fit(blocks: Blocks, intercept: float, centres: Array) -> float:
@@ -144,16 +141,14 @@ def block_rank(blocks: Blocks, most: int) -> int:
     return most
 
 
-def first_factors(
-    graphs: Graphs, weights: Array, dim: int, given: Mapping[str, float], threads: int = 1
-) -> Factors:
+def first_factors(dyads: Dyads, weights: Array, dim: int, given: Mapping[str, float]) -> Factors:
     """Every actor at its community's centre."""
     n_times, n, size = weights.shape
-    blocks = count_blocks(graphs, weights, threads)
+    blocks = count_blocks(dyads, weights)
     intercept, centres = _lengthened(blocks, layout(blocks, dim))
     lengths = np.linalg.norm(centres, axis=1)
     radii = weights.mean(axis=0) @ lengths
-    directions = Directions(centres / lengths[:, None] * 1e6)
+    directions = VonMisesFisher(centres / lengths[:, None] * 1e6)
     means = weights @ directions.mode * radii[:, None]
     tau = 1 / (_SPREAD**2 * float(np.mean(radii**2)))
 
@@ -177,9 +172,37 @@ def first_factors(
         actors,
         intercept,
         1e-6,
-        Positive(ones, ones / 100) if graphs.dyads.directed else None,
-        Positive(radii, ones / 100),
+        TruncatedNormal(ones, ones / 100) if dyads.directed else None,
+        TruncatedNormal(radii, ones / 100),
         Gamma(priors.precision_shape, ones * priors.precision_shape / tau),
         directions,
         chain,
+    )
+
+
+def continued(q: Factors, previous: State, given: Mapping[str, float]) -> Factors:
+    """``q`` turned to face ``previous``, and with its values wherever they are not NaN."""
+
+    def known(name: str, otherwise: Array | float) -> Array:
+        values = np.asarray(previous.get(name, np.nan))
+        return np.where(np.isnan(values), otherwise, values)
+
+    turn = orthogonal_procrustes(q.directions.mode, known("centres", 0))[0]
+    directions = VonMisesFisher(1e6 * known("centres", q.directions.mode @ turn))
+    r = known("sender_propensity", q.propensity.mean)
+    tau = known("precision", q.precision.mean)
+    means = known("positions", q.actors.weights @ directions.mode * r[:, None])
+    scales = {
+        "propensity_scale": float(np.mean(tau * r)),
+        "precision_scale": float(tau.mean()) / q.priors.precision_shape,
+    }
+    return replace(
+        q,
+        priors=replace(q.priors, **(scales | dict(given))),
+        actors=replace(q.actors, means=means),
+        intercept=float(known("intercept", q.intercept)),
+        scaling=q.scaling and TruncatedNormal(known("receiver_scaling", 1), q.scaling.scale),
+        propensity=TruncatedNormal(r, q.propensity.scale),
+        precision=Gamma(q.precision.shape, q.precision.shape / tau),
+        directions=directions,
     )

@@ -7,7 +7,7 @@ import numpy as np
 from libc.math cimport log
 
 from dncluster.core._variates cimport bitgen_of
-from dncluster.projection._gibbs cimport Rows
+from dncluster.projection.mcmc._gibbs cimport Rows
 
 
 cdef class Draw:

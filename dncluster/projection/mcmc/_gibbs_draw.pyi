@@ -1,8 +1,8 @@
 from numpy.random import Generator
 
-from ..core.protocol import State
+from ...core.protocol import State
+from ..priors import Priors
 from ._gibbs import Rows
-from .priors import Priors
 
 class Draw:
     arrays: State

@@ -14,11 +14,11 @@ from libc.math cimport exp, lgamma, log, sqrt
 from libc.string cimport memcpy
 
 from dncluster.core.linalg cimport dot
-from dncluster.projection.positive cimport Positive as Moments, positive
-from dncluster.projection.special cimport Direction, digamma, direction
+from dncluster.projection.vb.positive cimport Positive as Moments, positive
+from dncluster.projection.vb.special cimport Direction, digamma, direction
 
-from dncluster.projection.factors import LEAST_SPREAD, Actors, Factors
-from dncluster.projection.families import Directions, Dirichlet, Gamma, Positive
+from dncluster.projection.vb.factors import LEAST_SPREAD, Actors, Factors
+from dncluster.projection.vb.distributions import VonMisesFisher, Dirichlet, Gamma, TruncatedNormal
 
 
 cdef list carve(store, shapes):
@@ -36,6 +36,7 @@ cdef class Point:
         (T, n, p), G = q.actors.means.shape, len(q.directions.mode)
         self.T, self.n, self.p, self.G, self.directed = T, n, p, G, q.scaling is not None
         self.priors, self.chain_prior = q.priors, q.priors.chain_counts(G)
+        self.held = q.actors if q.held else None
         self.prior_shape = q.priors.precision_shape
         self.prior_variance = q.priors.intercept_variance
         self.at = Scalars(
@@ -74,19 +75,21 @@ cdef class Point:
 
     def factors(self):
         """A copy, as `Factors`."""
+        chain = () if self.held is None else (self.held.log_emissions, self.held.log_chain)
         return Factors(
             replace(
                 self.priors, precision_scale=self.at.precision_scale,
                 propensity_scale=self.at.propensity_scale,
             ),
-            Actors(np.array(self.means), np.array(self.covariances), np.array(self.weights)),
+            Actors(np.array(self.means), np.array(self.covariances), np.array(self.weights), *chain),
             self.at.intercept,
             self.at.intercept_variance,
-            Positive(*np.array(self.scaling)[:MEAN]) if self.directed else None,
-            Positive(*np.array(self.propensity)[:MEAN]),
+            TruncatedNormal(*np.array(self.scaling)[:MEAN]) if self.directed else None,
+            TruncatedNormal(*np.array(self.propensity)[:MEAN]),
             Gamma(self.at.shape, np.array(self.rate)),
-            Directions(np.array(self.natural)),
+            VonMisesFisher(np.array(self.natural)),
             Dirichlet(np.array(self.chain)),
+            self.held is not None,
         )
 
     cdef void settle_positives(self, double[:, ::1] rows) noexcept nogil:

@@ -2,7 +2,7 @@ from enum import IntEnum
 
 from numpy.random import Generator
 
-from ..core.protocol import Array
+from ...core.protocol import Array
 
 class Task(IntEnum):
     MOMENTS = 0

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 from numpy.random cimport bitgen_t
 
-from dncluster.projection._gibbs cimport Rows
+from dncluster.projection.mcmc._gibbs cimport Rows
 
 
 cdef class Draw:

@@ -17,9 +17,9 @@ from libc.stdint cimport int64_t
 
 from dncluster.core._labels cimport filter_forward, smooth_backward
 from dncluster.core.linalg cimport dot
-from dncluster.projection._point cimport LOCATION, MEAN, SCALE, VARIANCE, Point
-from dncluster.projection._vb cimport VB_TILE, Rows, place, row_of, vb_row, vb_sites
-from dncluster.projection.positive cimport positive, self_consistent
+from dncluster.projection.vb._point cimport LOCATION, MEAN, SCALE, VARIANCE, Point
+from dncluster.projection.vb._vb cimport VB_TILE, Rows, place, row_of, vb_row, vb_sites
+from dncluster.projection.vb.positive cimport positive, self_consistent
 
 
 cdef extern from "barrier.h" nogil:
@@ -42,6 +42,9 @@ cdef class Sweep:
     cdef float[:, :, :, ::1] shared
     cdef double[:, :, ::1] emitted, smoothed, counts
     cdef int64_t[::1] arrivals
+    cdef bint held
+    cdef const double[:, :, ::1] held_emissions
+    cdef const double[:, ::1] log_chain
 
     def __init__(self, Rows rows, Point point, Py_ssize_t threads):
         cdef Py_ssize_t T = rows.T, p = rows.p, G = point.G
@@ -52,6 +55,9 @@ cdef class Sweep:
         # The spare rows are scratch, and keep the threads off each other's cache lines.
         self.emitted, self.smoothed = np.empty((threads, T + 8, G)), np.empty((threads, T + 8, G))
         self.counts = np.zeros((threads, G + 8, G))
+        self.held, self.log_chain = point.held is not None, point.log_chain
+        if self.held:
+            self.held_emissions, self.log_chain = point.held.log_emissions, point.held.log_chain
         self.arrivals = np.zeros(16, dtype=np.int64)
 
     def load(self):
@@ -67,7 +73,7 @@ cdef class Sweep:
             for k in range(self.p):
                 self.directions[g, k] = q.directions[g, k]
             for k in range(self.G + 1):
-                self.chain[k, g] = exp(q.log_chain[k, g])
+                self.chain[k, g] = exp(self.log_chain[k, g])
         with nogil:
             for i in range(q.n):
                 s = q.scaling[MEAN, i]
@@ -86,7 +92,7 @@ cdef class Sweep:
                 q.counts[0, h] += q.weights[0, i, h]
             for g in range(self.G):
                 q.counts[g + 1, h] = self.counts[0, g, h]
-        q.at.entropy -= dot(&q.counts[0, 0], &q.log_chain[0, 0], (self.G + 1) * self.G)
+        q.at.entropy -= dot(&q.counts[0, 0], &self.log_chain[0, 0], (self.G + 1) * self.G)
         q.settle_positives(q.propensity)
 
     def abandon(self):
@@ -148,6 +154,8 @@ cdef class Sweep:
                 for g in range(G):
                     at = g * s.stride + k
                     emitted[cell] = pull * (s.along[at] + 0.5 * pull * s.held[at])
+                    if self.held:
+                        emitted[cell] = self.held_emissions[cell // G, i, g]
                     cell += 1
         entropy = filter_forward(T, G, &self.chain[0, 0], &self.chain[1, 0], emitted, weights)
         smooth_backward(

@@ -16,7 +16,7 @@ from libc.string cimport memcpy
 
 from dncluster.core._labels cimport filter_forward, smooth_backward
 from dncluster.core.linalg cimport dot, invert, multiply, unpack
-from dncluster.projection._vb cimport Rows, row_of, vb_row
+from dncluster.projection.vb._vb cimport Rows, row_of, vb_row
 
 cdef double HOPELESS = 20  # a label this far behind at its centre keeps that first estimate
 cdef double CLOSE = 0.5  # Newton's method stops once it expects to gain less
@@ -27,6 +27,7 @@ cdef class Relabel:
     """Works on the actors from `first` to `last`, and changes nothing in `rows`."""
 
     cdef Rows rows
+    cdef const double[:, :, ::1] held
     cdef Py_ssize_t T, p, G, first, last
     cdef const double[::1] propensity, precision, initial
     cdef const double[:, ::1] directions, transitions
@@ -41,8 +42,9 @@ cdef class Relabel:
 
     def __init__(
         self, Rows rows, directions, propensity, precision, initial, transitions,
-        Py_ssize_t first, Py_ssize_t last,
+        held, Py_ssize_t first, Py_ssize_t last,
     ):
+        self.held = held
         T, n, p, G = rows.T, last - first, rows.p, len(directions)
         self.rows, self.T, self.p, self.G, self.first, self.last = rows, T, p, G, first, last
         self.directions, self.propensity, self.precision = directions, propensity, precision
@@ -61,6 +63,8 @@ cdef class Relabel:
             for i in range(self.first, self.last):
                 for t in range(self.T):
                     self.integrate(t, i)
+                    if self.held is not None:
+                        self.emitted[t, :] = self.held[t, i, :]
                 filter_forward(
                     self.T, self.G, &self.initial[0], &self.transitions[0, 0],
                     &self.emitted[0, 0], &self.smoothed[0, 0],

@@ -1,4 +1,4 @@
-from ..core.protocol import Array
+from ...core.protocol import Array
 from ._gibbs_draw import Draw
 
 class Flow:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.protocol import Array
-from .families import Directions, Dirichlet, Gamma, Positive
-from .priors import Priors
+from ...core.protocol import Array
+from ..priors import Priors
+from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
 
 LEAST_SPREAD = 0.05
 """The automatic prior keeps the noise in a position above this share of its length."""
@@ -14,7 +14,7 @@ LEAST_SPREAD = 0.05
 
 @dataclass(frozen=True)
 class Actors:
-    """q(X, Z). Only a finished fit has the emissions and their chain."""
+    """q(X, Z). Only a finished fit, or one with held labels, has the emissions and their chain."""
 
     means: Array
     """(T, n, p)."""
@@ -35,12 +35,14 @@ class Factors:
     actors: Actors
     intercept: float
     intercept_variance: float
-    scaling: Positive | None
+    scaling: TruncatedNormal | None
     """None if the network is undirected."""
-    propensity: Positive
+    propensity: TruncatedNormal
     precision: Gamma
-    directions: Directions
+    directions: VonMisesFisher
     chain: Dirichlet
+    held: bool = False
+    """Whether q(Z) stays the chain that ``actors`` describes."""
 
     def scaling_moments(self) -> tuple[Array, Array]:
         """The mean and variance of each s_j."""

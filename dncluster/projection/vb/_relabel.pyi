@@ -1,4 +1,4 @@
-from ..core.protocol import Array
+from ...core.protocol import Array
 from ._vb import Rows
 
 class Relabel:
@@ -15,6 +15,7 @@ class Relabel:
         precision: Array,
         initial: Array,
         transitions: Array,
+        held: Array | None,
         first: int,
         last: int,
     ) -> None: ...

@@ -1,4 +1,4 @@
-from ..core.protocol import Array
+from ...core.protocol import Array
 
 MAX_DIM: int
 

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..core import team
-from ..core._variates import restore_generator, save_generator
-from ..core.dyads import Dyads
-from ..core.protocol import Array, Start, State
+from ...core import team
+from ...core._variates import restore_generator, save_generator
+from ...core.dyads import Dyads
+from ...core.protocol import Array, Start, State
+from ..priors import Priors
 from ._gibbs import Rows
 from ._gibbs_draw import Draw
 from ._gibbs_flow import Flow
 from ._gibbs_sweep import Sweep
-from .gibbs_tuning import Tuning
-from .priors import Priors
+from .tuning import Tuning
 
 _DYADS_BETWEEN_SIGNALS = 10_000_000
 _MIRRORED = 1 / 3  # of the actors, in each sweep

@@ -19,6 +19,7 @@ cdef class Point:
     cdef bint directed
     cdef double prior_shape, prior_variance
     cdef object priors
+    cdef readonly object held
     cdef const double[:, ::1] chain_prior
 
     cdef Scalars at

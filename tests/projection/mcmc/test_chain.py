@@ -9,10 +9,10 @@ from dncluster.core import team
 from dncluster.core.dyads import Dyads
 from dncluster.metrics import adjusted_rand
 from dncluster.posterior.diagnostics import ess_bulk
-from dncluster.projection.gibbs import GibbsChain
+from dncluster.projection.mcmc.chain import GibbsChain
 from dncluster.projection.priors import Priors
 
-from .gibbs_cases import PRIORS, log_likelihood, random_dyads, random_state, start_at
+from .cases import PRIORS, log_likelihood, random_dyads, random_state, start_at
 
 PAPERS_PRIORS = Priors(propensity_scale=76, precision_scale=3.3, stickiness=10)
 

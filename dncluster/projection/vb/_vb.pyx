@@ -5,8 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport log
 
-from dncluster.projection.positive cimport Positive, positive
-from dncluster.projection.special cimport Direction, direction
+from dncluster.projection.vb.positive cimport Positive, positive
+from dncluster.projection.vb.special cimport Direction, direction
 
 from dncluster.core import simd
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from ..core.protocol import Array
+from ...core.protocol import Array
 from ._vb import direction_moments, positive_moments
 
 
-class Positive:
+class TruncatedNormal:
     """Normals cut to (0, ∞)."""
 
     def __init__(self, location: Array, scale: Array) -> None:
@@ -40,7 +40,7 @@ class Dirichlet:
         return prior.log_norm - self.log_norm + np.vdot(self.counts - prior.counts, self.mean_log)
 
 
-class Directions:
+class VonMisesFisher:
     """One von Mises-Fisher distribution for each row of natural parameters."""
 
     def __init__(self, natural: Array) -> None:

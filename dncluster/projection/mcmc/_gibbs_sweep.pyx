@@ -17,8 +17,8 @@ from numpy.random.c_distributions cimport (
 from dncluster.core._labels cimport filter_forward, sample_backward
 from dncluster.core._variates cimport dirichlet, truncated_normal, von_mises_fisher
 from dncluster.core.linalg cimport dot
-from dncluster.projection._gibbs cimport CHANGES, GIBBS_MAX_DIM, MOMENTS, Rows
-from dncluster.projection._gibbs_draw cimport Draw
+from dncluster.projection.mcmc._gibbs cimport CHANGES, GIBBS_MAX_DIM, MOMENTS, Rows
+from dncluster.projection.mcmc._gibbs_draw cimport Draw
 
 
 cdef struct Stretch:

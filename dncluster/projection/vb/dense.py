@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from ..core import team
-from ..core.protocol import Array, Tick
+from ...core import team
+from ...core.protocol import Array, Tick
 from ._point import Point
 from ._relabel import Relabel
 from ._sweep import Sweep
 from ._vb import Rows
+from .distributions import Dirichlet
 from .factors import Actors, Factors
-from .families import Dirichlet
 
 _DYADS_BETWEEN_TICKS = 10_000_000
 _RELABEL_BLOCK = 50
 
 
-class Exact:
+class DenseBound:
     """The likelihood's side of one climb, with the point on which it works."""
 
     def __init__(self, codes: Array, q: Factors, threads: int, tick: Tick) -> None:
@@ -56,12 +56,13 @@ class Exact:
         """The point, with the actors' factors of the exact likelihood in place of the bound's."""
         self.load()
         q = self.point.factors()
-        chain = q.chain.counts / q.chain.totals
+        chain = np.exp(q.actors.log_chain) if q.held else q.chain.counts / q.chain.totals
+        held = q.actors.log_emissions if q.held else None
         inputs = (q.directions.mean, q.propensity.mean, q.precision.mean, chain[0], chain[1:])
 
         def run(block: slice) -> Relabel:
             self.tick(0)
-            return Relabel(self.rows, *inputs, block.start, block.stop).run()
+            return Relabel(self.rows, *inputs, held, block.start, block.stop).run()
 
         parts = team.spread(run, team.blocks(self.n_actors, _RELABEL_BLOCK), self.threads)
         means, covariances, weights, log_emissions = (

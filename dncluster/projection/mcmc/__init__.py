@@ -1,0 +1,1 @@
+"""The Gibbs sampler of the paper's projection model."""

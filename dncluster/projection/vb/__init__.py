@@ -1,0 +1,1 @@
+"""Variational Bayes for the paper's projection model, over every dyad."""

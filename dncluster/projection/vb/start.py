@@ -1,0 +1,115 @@
+"""From the search's labels to a good variational state, and the choice of the dimension."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.dyads import Dyads
+from ...core.protocol import Array, Partition, State, Tick
+from ._vb import MAX_DIM
+from .cavi import CoordinateAscent
+from .factors import Factors
+from .initial import block_rank, continued, count_blocks, first_factors, layout
+
+_TRIAL = 8
+"""Iterations after which the labels have all but settled, and two dimensions can be compared."""
+_MOST_ITERATIONS = 80
+_TOL = 1e-5
+_IMPOSSIBLE = -1e4
+"""The log emission of a community that is not among an actor's candidates."""
+
+
+def largest_dim(n_communities: int, n_actors: int) -> int:
+    """The largest dimension that the automatic choice tries."""
+    return min(max(n_communities, 2), MAX_DIM, n_actors - 1)
+
+
+def _occupied(weights: Array) -> int:
+    """The number of communities that are some actor's most probable one at some time."""
+    return np.count_nonzero(np.bincount(weights.argmax(axis=2).ravel()))
+
+
+def _holding(q: Factors, partition: Partition) -> Factors:
+    """``q`` with the partition's chain of labels as its q(Z), for good."""
+    log_emissions = np.full(q.actors.weights.shape, _IMPOSSIBLE)
+    np.put_along_axis(log_emissions, partition.support[None], partition.log_emissions, axis=2)
+    log_chain = np.log(np.maximum(np.vstack([partition.initial, partition.transitions]), 1e-100))
+    actors = replace(q.actors, log_emissions=log_emissions, log_chain=log_chain)
+    return replace(q, actors=actors, held=True)
+
+
+@dataclass(frozen=True)
+class Starter:
+    """``given`` holds the user's priors, and ``ascent`` begins an optimisation at its argument."""
+
+    dyads: Dyads
+    given: Mapping[str, float]
+    ascent: Callable[[Factors], CoordinateAscent]
+    tick: Tick
+
+    def best(
+        self, partition: Partition, dim: int | None, previous: State | None = None
+    ) -> CoordinateAscent:
+        """A nearly converged optimisation, in which no community of the partition is empty.
+
+        The Pólya-Gamma bound overcharges every uncertain position, so it can merge faint
+        communities that are real. If it empties one, the labels are held instead.
+        """
+        weights = partition.weights()
+        if previous is not None:
+            dim = previous["centres"].shape[1]
+
+        def trial(weights: Array, dim: int) -> CoordinateAscent:
+            q = first_factors(self.dyads, weights, dim, self.given)
+            q = q if previous is None else continued(q, previous, self.given)
+            q = _holding(q, partition) if partition.held else q
+            return self.ascent(q).run(_TRIAL, _TOL, self.tick)
+
+        def emptied(fit: CoordinateAscent) -> bool:
+            return not partition.held and _occupied(fit.weights) < _occupied(weights)
+
+        fit = trial(weights, dim) if dim else self._best_dim(weights, trial)
+        if not emptied(fit):
+            fit = self._converge(fit)
+        return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
+
+    def _best_dim(
+        self, weights: Array, trial: Callable[[Array, int], CoordinateAscent]
+    ) -> CoordinateAscent:
+        """Take the rank of the communities' tie densities, then fewer while the bound rises."""
+        most = largest_dim(weights.shape[2], self.dyads.n_actors)
+        blocks = count_blocks(self.dyads, weights)
+        best = trial(weights, block_rank(blocks, most))
+        if np.mean(best.weights.argmax(axis=2) != weights.argmax(axis=2)) > 0.05:
+            # Wrong labels blur the densities, and so misstate their rank.
+            weights, blocks = best.weights, count_blocks(self.dyads, best.weights)
+            if (rank := block_rank(blocks, most)) != best.dim:
+                best = self._better(best, trial(weights, rank))
+        # A dimension adds a coordinate to each position. One that earns a nat for each is safe.
+        while (dim := best.dim) > 2:
+            if layout(blocks, dim).fit - layout(blocks, dim - 1).fit > self.dyads.present.sum():
+                break
+            if (best := self._better(best, trial(weights, dim - 1))).dim == dim:
+                break
+        return best
+
+    def _better(self, *fits: CoordinateAscent) -> CoordinateAscent:
+        """Go on with both until the one behind gains too slowly to catch up."""
+        while True:
+            behind, ahead = sorted(fits, key=lambda fit: fit.bound)
+            recent = behind.bound - max(behind.trace[: len(behind.trace) // 2 + 1])
+            if behind.bound + 1.5 * recent <= ahead.bound or behind.settled(_TOL):
+                return ahead
+            if len(behind.trace) >= 3 * _TRIAL:
+                return ahead
+            for fit in fits:
+                fit.run(_TRIAL, _TOL, self.tick)
+
+    def _converge(self, fit: CoordinateAscent) -> CoordinateAscent:
+        """If the bound has pinned labels that the exact likelihood would change, begin again."""
+        freed = fit.run(_MOST_ITERATIONS, _TOL, self.tick).freed()
+        if freed is None:
+            return fit
+        again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL, self.tick)
+        return max(fit, again, key=lambda fit: fit.bound)
