@@ -13,7 +13,7 @@ from dncluster.projection.sparse.field import Field, Labels, Point
 from dncluster.projection.sparse.mesh import Mesh
 from dncluster.projection.vb.distributions import VonMisesFisher
 
-from ..projection.vb.networks import cases, no_tick, random_dyads
+from .networks import cases, no_tick, random_dyads
 
 SPARSE, EXACT = dn.VB(sparse=True), dn.VB(sparse=False)
 
