@@ -18,7 +18,7 @@ def on_fit(posterior: Posterior, method: Method, present: Array) -> list[Warning
         text = _vb(posterior, method) if isinstance(method, VB) else _mcmc(posterior, method)
         found.append(ConvergenceWarning(text))
     if empty := count_empty(posterior, present):
-        count = posterior.membership.shape[-1]
+        count = len(posterior.mean["initial"])
         found.append(
             SelectionWarning(
                 f"{empty} of the {count} communities {'is' if empty == 1 else 'are'} empty: no "

@@ -1,6 +1,6 @@
 """Run chains, align their labels and rotations, summarise the draws and diagnose them."""
 
-from . import diagnostics
-from .draws import states
+from . import diagnostics, labels
+from .distributions import Distribution
 
-__all__ = ["diagnostics", "states"]
+__all__ = ["Distribution", "diagnostics", "labels"]

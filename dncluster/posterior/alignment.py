@@ -5,20 +5,22 @@ A *stack* is a ``State`` whose entries have one more axis in front, over draws.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csc_array
 
 from ..core.protocol import Array, Model, Posterior, State
+from .labels import candidates
 
 Axes = Mapping[str, tuple[str, ...]]
 
 _POINTS = ("positions", "centres")
 """The entries that a translation moves."""
 
-_CHAIN_FACTORS: Axes = {
-    "log_emissions": ("time", "actor", "community"),
+_LABEL_FACTORS: Axes = {
+    "log_emissions": ("time", "actor", "candidate"),
     "initial": ("community",),
     "transitions": ("community", "community"),
 }
@@ -119,44 +121,57 @@ def _rotate_each(stack: State, axes: Axes, rotations: Array) -> State:
 
 
 def _renumber(state: State, axes: Axes, order: Array) -> State:
-    """Community ``order[g]`` becomes community ``g``, in every entry."""
-    renumbered = {}
+    changed = {}
     for name, values in state.items():
         if name == "labels":
             values = np.argsort(order).astype(values.dtype)[values]
         for place in _places(axes.get(name, ()), "community"):
             values = values.take(order, axis=place)
-        renumbered[name] = values
-    return renumbered
+        changed[name] = values
+    return changed
 
 
 def sizes(posterior: Posterior, present: Array) -> Array:
     """In how many present actor-times each community is the most probable one."""
-    return np.bincount(posterior.mean["labels"][present], minlength=posterior.membership.shape[-1])
+    return np.bincount(posterior.mean["labels"][present], minlength=len(posterior.mean["initial"]))
 
 
-def by_size(model: Model, posterior: Posterior) -> Posterior:
-    """Number the communities by falling size.
+def factor_axes(model: Model, posterior: Posterior) -> Axes:
+    """The axes of the factors that have any. ``candidate`` runs over the columns of the support."""
+    own = {k: _LABEL_FACTORS.get(k) or model.axes.get(f"factor:{k}") for k in posterior.factors}
+    last = "community" if posterior.support is None else "candidate"
+    return {
+        name: tuple(last if axis == "candidate" else axis for axis in axes)
+        for name, axes in own.items()
+        if axes is not None
+    }
+
+
+def size_order(posterior: Posterior, present: Array) -> Array:
+    """The communities by falling size.
 
     Equal sizes go in the order of their first members, which does not depend on the seed.
     """
-    present = model.dyads.present
     labels, counts = posterior.mean["labels"][present], sizes(posterior, present)
     first = np.full(len(counts), len(labels))
     np.minimum.at(first, labels, np.arange(len(labels)))
-    order = np.lexsort((-posterior.membership.sum(axis=(0, 1)), first, -counts))
-    factor_axes = {
-        name: _CHAIN_FACTORS.get(name) or model.axes.get(f"factor:{name}", ())
-        for name in posterior.factors
-    }
-    return replace(
-        posterior,
-        mean=_renumber(posterior.mean, model.axes, order),
-        sd=_renumber(posterior.sd, model.axes, order),
-        lower=_renumber(posterior.lower, model.axes, order),
-        upper=_renumber(posterior.upper, model.axes, order),
-        mode=_renumber(posterior.mode, model.axes, order),
-        draws=_renumber(posterior.draws, model.axes, order),
-        factors=_renumber(posterior.factors, factor_axes, order),
-        membership=posterior.membership.take(order, axis=-1),
-    )
+    chances = posterior.membership.sum(axis=0).ravel()
+    expected = np.bincount(candidates(posterior).ravel(), chances, len(counts))
+    return np.lexsort((-expected, first, -counts))
+
+
+def renumbered(model: Model, posterior: Posterior, order: Array) -> Posterior:
+    """Community ``order[g]`` becomes community ``g``, in every part."""
+    if posterior.support is not None and posterior.support.shape[1] == len(order):
+        posterior = replace(posterior, support=None)  # Each of its rows is 0 … G − 1.
+    groups = ("mean", "sd", "lower", "upper", "mode", "draws")
+    parts: dict[str, Any] = {g: _renumber(getattr(posterior, g), model.axes, order) for g in groups}
+    parts["factors"] = _renumber(posterior.factors, factor_axes(model, posterior), order)
+    if posterior.support is None:
+        return replace(posterior, **parts, membership=posterior.membership.take(order, axis=-1))
+    return replace(posterior, **parts, support=np.argsort(order).astype("i4")[posterior.support])
+
+
+def by_size(model: Model, posterior: Posterior) -> Posterior:
+    """Number the communities by falling size."""
+    return renumbered(model, posterior, size_order(posterior, model.dyads.present))

@@ -1,39 +1,55 @@
 """Information criteria. Lower is better."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
 
-from ..core._labels import forward
+from ..core import team
 from ..core.protocol import Array, Model, Posterior, State
+from ..posterior import Distribution, labels
 from . import pairs as asked
-from .prediction import draw_count
-
-States = Callable[[int], Iterable[State]]
-"""Gives up to so many draws from the posterior."""
+from .prediction import SEED, draw_count
 
 
-def bic(model: Model, mode: State) -> float:
+def bic(model: Model, posterior: Posterior) -> float:
     """The paper's BIC at the posterior mode, with its sign turned."""
+    mode = posterior.mode
     of_ties, of_positions = model.count_parameters(*mode["centres"].shape)
-    positions = forward(model.log_emissions(mode), mode["initial"], mode["transitions"]).sum()
     return float(
-        -2 * (model.log_likelihood(mode) + positions)
+        -2 * (model.log_likelihood(mode) + _log_density_of_positions(model, posterior))
         + of_ties * np.log(model.dyads.n_ties)
         + of_positions * np.log(model.dyads.present.size)
     )
 
 
-def dic(model: Model, posterior: Posterior, states: States) -> float:
+def _log_density_of_positions(model: Model, posterior: Posterior) -> float:
+    """log p(X | θ) at the mode, summed over each actor's paths among its candidates."""
+    mode, total = posterior.mode, 0.0
+    n_times, n = mode["labels"].shape
+    size = max(1, labels.CELLS_AT_ONCE // (n_times * len(mode["initial"])))
+    for who in team.blocks(n, min(size, labels.actors_at_once(posterior))):
+        own = {
+            name: value[tuple(who if axis == "actor" else slice(None) for axis in model.axes[name])]
+            for name, value in mode.items()
+            if "actor" in model.axes.get(name, ())
+        }
+        emitted, support = model.log_emissions(mode | own), None
+        if posterior.support is not None:
+            support = posterior.support[who]
+            emitted = np.take_along_axis(emitted, support[None], axis=2)
+        paths = labels.Paths.over(support, emitted, mode["initial"], mode["transitions"])
+        total += paths.filter()[1].sum()
+    return total
+
+
+def dic(distribution: Distribution) -> float:
     """The mean deviance plus p_D, its excess over the deviance at the posterior mean."""
-    count = draw_count(model)
-    if posterior.method == "vb":
-        mean = -2 * np.mean([model.log_likelihood(state) for state in states(count // 2)])
-    else:
-        mean = -2 * posterior.trace["log_likelihood"].mean()
-        if model.ties == "binary":
-            return float(mean + _excess_over_mean_log_odds(model, mean, states(count)))
+    model, posterior = distribution.model, distribution.posterior
+    count, rng = draw_count(model), np.random.default_rng(SEED)
+    mean = -2 * distribution.mean_log_likelihood(count // 2, rng)
+    if posterior.draws and model.ties == "binary":
+        return mean + _excess_over_mean_log_odds(model, mean, distribution.draws(count, rng))
     return float(2 * mean + 2 * model.log_likelihood(posterior.mean))
 
 

@@ -26,7 +26,11 @@ def data_tree(draws: State, axes: Axes, keys: Keys, count: int, dim: int) -> Any
 
     def group(names: dict[str, str]) -> Any:
         variables = {
-            shown: (("chain", "draw", *_dimensions(axes.get(name, ()))), np.array(draws[name]))
+            # A slash would stand for a level of the tree.
+            shown.replace("/", "_"): (
+                ("chain", "draw", *_dimensions(axes.get(name, ()))),
+                np.array(draws[name]),
+            )
             for name, shown in names.items()
             if name in draws
         }

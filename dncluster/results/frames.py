@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core import team
+from ..core.dyads import Dyads
 from ..core.protocol import Array, State
 
 Axes = Mapping[str, tuple[str, ...]]
 
+_ROWS_AT_ONCE = 2**21
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
@@ -49,7 +52,7 @@ class Keys:
 
     def by_actor(self, t: Array, i: Array, /, **columns: Array) -> pd.DataFrame:
         """A frame with the keys ``actor, t``."""
-        return pd.DataFrame({"actor": self.actor(i), "t": self.time(t), **columns})
+        return pd.DataFrame({"actor": self.actor(i), "t": self.time(t), **columns}, copy=False)
 
     def by_dyad(self, t: Array, i: Array, j: Array, /, **columns: Array) -> pd.DataFrame:
         """A frame with the keys ``i, j, t``."""
@@ -87,10 +90,25 @@ def entries(axes: Axes, state: State, *wanted: str) -> list[str]:
     return [name for name, own in axes.items() if tuple(own) == wanted and name in state]
 
 
-def actors(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
-    """``actor`` and each effect that an actor has."""
-    effects = {name: state[name] for name in entries(axes, state, "actor")}
-    return pd.DataFrame({"actor": keys.actor(np.arange(len(keys.actors))), **effects})
+def effects(
+    keys: Keys, axes: Axes, over: tuple[str, ...], states: Mapping[str, State]
+) -> pd.DataFrame:
+    """A frame of the entries that run ``over`` actors, times, or both where the actor is present.
+
+    The first of ``states`` has the estimates. The others have their spread, by its suffix, and
+    leave a column empty if they lack it.
+    """
+    places = keys.cells if len(over) == 2 else (np.arange(keys.present.shape[over == ("actor",)]),)
+    at = dict(zip(over, places, strict=True))
+    columns: dict[str, Any] = {"actor": keys.actor(at["actor"])} if "actor" in at else {}
+    columns |= {"t": keys.time(at["time"])} if "time" in at else {}
+    (_, estimates), *spreads = states.items()
+    names = entries(axes, estimates, *over)
+    columns |= {name: estimates[name][places] for name in names}
+    for name in names:
+        for suffix, state in spreads:
+            columns[f"{name}_{suffix}"] = state[name][places] if name in state else np.nan
+    return pd.DataFrame(columns)
 
 
 def communities(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
@@ -112,6 +130,24 @@ def sizes(labels: Array, present: Array, count: int) -> Array:
     """(T, G): the members of each community who are present."""
     rows = zip(labels, present, strict=True)
     return np.array([np.bincount(z[here], minlength=count) for z, here in rows], dtype=np.int64)
+
+
+def block_densities(dyads: Dyads, labels: Array, count: int, values: bool = False) -> State:
+    """(G, G): the ``density`` of ties among observed dyads, and with ``values`` their ``mean``."""
+    weights: dict[str, Any] = {"ties": lambda y: np.abs(y) > 0, "gaps": np.isnan}
+    weights |= {"rows": np.ones_like} if dyads.unlisted_missing else {}
+    weights |= {"values": np.nan_to_num} if values else {}
+    sums = {name: np.zeros((count, count)) for name in weights}
+    for rows in team.blocks(len(dyads.y), _ROWS_AT_ONCE):
+        t = dyads.t[rows]
+        blocks = labels[t, dyads.i[rows]].astype(np.int64) * count + labels[t, dyads.j[rows]]
+        for name, weigh in weights.items():
+            sums[name] += np.bincount(blocks, weigh(dyads.y[rows]), count**2).reshape(count, count)
+    sums = {name: one if dyads.directed else one + one.T for name, one in sums.items()}
+    members = sizes(labels, dyads.present, count).astype(np.float64)
+    seen = sums.get("rows", members.T @ members - np.diag(members.sum(axis=0))) - sums["gaps"]
+    seen[seen <= 0] = np.nan
+    return {"density": sums["ties"] / seen} | ({"mean": sums["values"] / seen} if values else {})
 
 
 def names(index: pd.Index) -> list[str]:

@@ -99,8 +99,8 @@ def in_future(
     """Pairs of any actors, present of late or not, indexed at the last snapshot."""
     last = len(keys.times) - 1
     if pairs is None:
-        grid = Grid({last: np.flatnonzero(_chosen(keys, actors))}, ordered)
-        _limit(len(grid) * steps, "pairs= or actors=")
+        grid = Grid({last: np.flatnonzero(chosen(keys, actors))}, ordered)
+        limit(len(grid) * steps, "Every pair", "pairs= or actors=")
         return grid
     _, i, j = _named(keys, pairs, actors)
     return Listed(np.full(len(i), last), i, j)
@@ -110,9 +110,9 @@ def among(
     keys: Keys, times: Iterable[int], actors: Iterable[Any] | None, ordered: bool, ways: str
 ) -> Grid:
     """All pairs of the given actors (by default everyone) who are present at each time."""
-    chosen = _chosen(keys, actors)
-    grid = Grid({t: np.flatnonzero(chosen & keys.present[t]) for t in times}, ordered)
-    _limit(len(grid), ways)
+    wanted = chosen(keys, actors)
+    grid = Grid({t: np.flatnonzero(wanted & keys.present[t]) for t in times}, ordered)
+    limit(len(grid), "Every pair", ways)
     return grid
 
 
@@ -156,13 +156,14 @@ def _as_dtype(values: pd.Index, dtype: Any) -> pd.Index:
         return values
 
 
-def _chosen(keys: Keys, actors: Iterable[Any] | None) -> Array:
-    chosen = np.full(len(keys.actors), actors is None)
+def chosen(keys: Keys, actors: Iterable[Any] | None) -> Array:
+    """A mask of these actors; by default, of all."""
+    mask = np.full(len(keys.actors), actors is None)
     if actors is not None:
         if isinstance(actors, str | pd.DataFrame) or not isinstance(actors, Iterable):
             raise InputError("actors must be a list of actors' ids.")
-        chosen[locate(keys.actors, actors, "actor")] = True
-    return chosen
+        mask[locate(keys.actors, actors, "actor")] = True
+    return mask
 
 
 def _named(
@@ -191,9 +192,9 @@ def _from_tuples(pairs: Any, advice: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["i", "j", "t"][: widths.pop()])
 
 
-def _limit(rows: int, ways: str) -> None:
+def limit(rows: int, what: str, ways: str) -> None:
     if rows > MAX_ROWS:
         raise InputError(
-            f"Every pair would make {rows:,} rows, and the limit is {MAX_ROWS:,}. "
+            f"{what} would make {rows:,} rows, and the limit is {MAX_ROWS:,}. "
             f"Say which you want, with {ways}."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.protocol import Array, Model, Posterior, State
+from ..posterior.labels import matrix
 from . import pairs as asked
 from .frames import Keys
 from .pairs import Pairs
@@ -50,11 +51,11 @@ def forecast(
     chances = zip(*(_stratified(paths, n, rng) for rng in streams), strict=True)
     totals = np.zeros((steps, len(pairs)))
     for state in states:
-        thresholds = state["transitions"].cumsum(axis=1)[:, :-1]
+        moves = _Moves(state["transitions"])
         for _ in range(repeats):
             labels, positions = state["labels"][-1], state["positions"][-1]
             for total, rng, uniform in zip(totals, streams, next(chances), strict=True):
-                labels = (thresholds[labels] <= uniform[:, None]).sum(axis=1)
+                labels = moves.draw(labels, uniform)
                 positions = model.next_positions(state, positions, labels, rng)
                 ahead = {"positions": np.broadcast_to(positions, state["positions"].shape)}
                 pairs.add(partial(model.expected, state | ahead), total)
@@ -71,18 +72,36 @@ def forecast(
 
 
 def forecast_memberships(
-    posterior: Posterior, matrices: Iterable[Array], keys: Keys, steps: int
+    posterior: Posterior, matrices: Iterable[Array], keys: Keys, who: Array, steps: int
 ) -> pd.DataFrame:
     """``matrices`` are draws of the transition matrix: the mean of a power needs them."""
-    powers = [posterior.mean["transitions"]]
-    if steps > 1:
-        drawn = np.array(list(matrices), dtype=np.float64)
-        powers += [np.linalg.matrix_power(drawn, k).mean(axis=0) for k in range(2, steps + 1)]
-    ahead = posterior.membership[-1] @ np.stack(powers)
+    mean = posterior.mean["transitions"]
+    asked.limit(steps * len(who) * len(mean), "Every actor and community", "actors=")
+    powers = np.zeros((steps, *mean.shape))
+    powers[0] = mean
+    for drawn in matrices if steps > 1 else ():
+        power = drawn
+        for total in powers[1:]:
+            power = power @ drawn
+            total += power
+    now = matrix(posterior, -1, who)
+    ahead = np.stack([now @ power for power in powers])
     step, i, community = np.indices(ahead.shape, dtype=np.int64).reshape(3, -1)
     ahead /= ahead.sum(axis=2, keepdims=True)
     columns = {"step": step + 1, "community": community, "probability": ahead.ravel()}
-    return pd.DataFrame({"actor": keys.actor(i), **columns})
+    return pd.DataFrame({"actor": keys.actor(who[i]), **columns})
+
+
+class _Moves:
+    """A transition matrix with its rows' cumulative sums end to end, for one binary search."""
+
+    def __init__(self, transitions: Array) -> None:
+        self.width = len(transitions) - 1
+        ends = transitions.cumsum(axis=1, dtype=np.float64)[:, :-1]
+        self.ends = (ends + 2 * np.arange(len(ends))[:, None]).ravel()
+
+    def draw(self, labels: Array, uniform: Array) -> Array:
+        return np.searchsorted(self.ends, 2 * labels + uniform, "right") - labels * self.width
 
 
 def _size(model: Model) -> int:

@@ -1,6 +1,7 @@
 """A simulated network, with the truth that made it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..core.arguments import whole
 from ..core.dyads import Dyads
-from ..core.protocol import Array, Model, State
+from ..core.protocol import Array, Form, Model, State
 from ..edges import Network
 from ..models import Spec
 from . import frames, prediction
@@ -25,12 +26,21 @@ class Simulation:
     the same order.
     """
 
-    def __init__(self, spec: Spec, state: State, keys: Keys, dyads: Dyads) -> None:
+    def __init__(
+        self, spec: Spec, state: State, keys: Keys, dyads: Dyads, form: Form | None = None
+    ) -> None:
+        self._form = form
         self._spec, self._state, self._keys, self._dyads = spec, state, keys, dyads
 
     @classmethod
     def _draw(
-        cls, spec: Spec, model: Model, state: State, keys: Keys, rng: np.random.Generator
+        cls,
+        spec: Spec,
+        model: Model,
+        state: State,
+        keys: Keys,
+        rng: np.random.Generator,
+        form: Form | None = None,
     ) -> "Simulation":
         parts = []
         for t, present in enumerate(keys.present):
@@ -39,14 +49,15 @@ class Simulation:
             ends = (np.full(len(i), t), i[order], j[order])
             parts.append((*(end.astype(np.int32) for end in ends), y[order].astype(np.float64)))
         times, i, j, y = map(np.concatenate, zip(*parts, strict=True))
-        return cls(spec, state, keys, Dyads(times, i, j, y, keys.present, model.dyads.directed))
+        drawn = replace(model.dyads, t=times, i=i, j=j, y=y, unlisted_missing=False)
+        return cls(spec, state, keys, drawn, form)
 
     @cached_property
     def _model(self) -> Model:
-        return self._spec._bind(self._dyads)
+        return self._spec._bind(self._dyads, self._form)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._spec, self._state, self._keys, self._dyads)
+        return type(self), (self._spec, self._state, self._keys, self._dyads, self._form)
 
     def __repr__(self) -> str:
         count, dim = self._state["centres"].shape
@@ -112,7 +123,7 @@ class Simulation:
     @cached_frame
     def actors(self) -> pd.DataFrame:
         """``actor`` and its own effects."""
-        return frames.actors(self._keys, self._model.axes, self._state)
+        return frames.effects(self._keys, self._model.axes, ("actor",), {"": self._state})
 
     @cached_frame
     def parameters(self) -> pd.DataFrame:

@@ -4,56 +4,58 @@ import contextlib
 import json
 import math
 import os
-import secrets
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, TypeVar
+from urllib.parse import quote
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .. import __version__, models
+from ..core import atomic
+from ..core.covariates import Covariates
 from ..core.dyads import Dyads
 from ..core.errors import InputError
-from ..core.protocol import COMMON_AXES, Posterior
+from ..core.protocol import Posterior
 from ..edges import Network
-from . import ids
-from .frames import Axes
+from . import consistency, ids
+from .inference import Inference
 
 FORMAT = "dncluster-fit"
-VERSION = 1
+VERSION = 2
 MANIFEST = "manifest.json"
 GROUPS = ("mean", "sd", "lower", "upper", "mode", "trace", "draws", "factors")
 
-Parts = tuple[Network, models.Spec, Posterior, dict[str, Any]]
+Manifest = dict[str, Any]
+Loaded = TypeVar("Loaded", bound=Inference)
 
 
-def write(
-    path: str | os.PathLike[str],
-    network: Network,
-    spec: models.Spec,
-    posterior: Posterior,
-    notes: dict[str, Any],
-    overwrite: bool,
-) -> None:
-    dyads = network._dyads
+def write(path: str | os.PathLike[str], fit: Inference, overwrite: bool) -> None:
+    network, posterior, dyads = fit.network, fit._posterior, fit.network._dyads
+    covariates, their_arrays = dyads.covariates.to_arrays()
     arrays = {"present": dyads.present, "membership": posterior.membership}
-    for group in GROUPS:
-        arrays |= {f"{group}/{name}": value for name, value in getattr(posterior, group).items()}
+    if posterior.support is not None:
+        arrays["support"] = posterior.support
+    groups = {group: getattr(posterior, group) for group in GROUPS} | {"covariates": their_arrays}
+    for group, members in groups.items():
+        arrays |= {f"{group}/{name}": value for name, value in members.items()}
     (actors, actor_table), (times, time_table) = map(ids.encode, (network.actors, network.times))
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
-        "model": models.describe(spec),
+        "model": models.describe(fit.model),
         "network": {
             "directed": dyads.directed,
             "unlisted_missing": dyads.unlisted_missing,
             "actors": actors,
             "times": times,
             "notes": network._notes,
+            "reading": network._reading,
+            "covariates": covariates if dyads.covariates else None,
         },
         "posterior": {
             "method": posterior.method,
@@ -61,10 +63,10 @@ def write(
             "priors": posterior.priors,
             "notes": posterior.notes,
         },
-        "notes": notes,
+        "notes": fit._notes,
         "arrays": {name: np.shape(value) for name, value in arrays.items()},
     }
-    with _atomic(Path(path).expanduser(), overwrite) as file, zipfile.ZipFile(file, "w") as archive:
+    with atomic.writing(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
         text = json.dumps(_plain(manifest), allow_nan=False, indent=1)
         archive.writestr(zipfile.ZipInfo(MANIFEST), text, zipfile.ZIP_DEFLATED)
         _put(archive, "actors", actor_table)
@@ -74,7 +76,7 @@ def write(
             _put(archive, _member(name), pa.table({"value": np.ravel(value)}))
 
 
-def read(path: str | os.PathLike[str]) -> Parts:
+def read(path: str | os.PathLike[str], kind: type[Loaded]) -> Loaded:
     path = Path(path).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder. A saved fit is one file, written by Fit.save.")
@@ -92,50 +94,51 @@ def read(path: str | os.PathLike[str]) -> Parts:
                 f"{VERSION}. Upgrade dncluster to load it."
             )
         with _damage(path):
-            return _parts(archive, manifest)
+            for version in range(manifest["version"], VERSION):
+                manifest = _MIGRATIONS[version](manifest)
+            fit = kind(*_parts(archive, manifest))
+            consistency.check_posterior(fit._model, fit._posterior)
+            return fit
 
 
-def _parts(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> Parts:
-    groups: dict[str, Any] = {group: {} for group in ("", *GROUPS)}
+def _from_format_1(manifest: Manifest) -> Manifest:
+    """Format 1 had only the paper's models, and no covariates or record of the reading."""
+    manifest["network"] |= {"reading": None, "covariates": None}
+    return manifest
+
+
+_MIGRATIONS = {1: _from_format_1}
+"""Each turns a manifest of that version into one of the next."""
+
+
+def _parts(
+    archive: zipfile.ZipFile, manifest: Manifest
+) -> tuple[Network, models.Spec, Posterior, dict[str, Any]]:
+    groups: dict[str, Any] = {group: {} for group in ("", "covariates", *GROUPS)}
     for key, shape in manifest["arrays"].items():
-        group, _, name = key.rpartition("/")
-        groups[group][name] = np.array(_get(archive, _member(key))["value"]).reshape(shape)
-    loose, about, edges = groups.pop(""), manifest["network"], _get(archive, "edges")
-    t, i, j = (np.array(edges[name], dtype=np.int32) for name in "tij")
-    y = np.array(edges["y"], dtype=np.float64)
-    dyads = Dyads(t, i, j, y, loose["present"], about["directed"], about["unlisted_missing"])
-    actors, times = (ids.decode(about[name], _get(archive, name)) for name in ("actors", "times"))
-    posterior = Posterior(membership=loose["membership"], **groups, **manifest["posterior"])
-    spec = models.rebuild(manifest["model"])
-    _check(dyads, posterior, spec._bind(dyads).axes, len(times), len(actors))
-    network = Network._from_parts(dyads, actors, times, about["notes"])
-    return network, spec, posterior, manifest["notes"]
+        group, name = key.split("/", 1) if "/" in key else ("", key)
+        groups[group][name] = _column(_open(archive, _member(key)), "value").reshape(shape)
+    loose, of_covariates, about = groups.pop(""), groups.pop("covariates"), manifest["network"]
+    present, edges = loose.pop("present"), _open(archive, "edges")
+    t, i, j = (_column(edges, name).astype(np.int32, copy=False) for name in "tij")
+    y = _column(edges, "y").astype(np.float64, copy=False)
+    covariates = Covariates()
+    if about["covariates"]:
+        covariates = Covariates.from_arrays(about["covariates"], of_covariates, present.shape)
+    dyads = Dyads(t, i, j, y, present, about["directed"], about["unlisted_missing"], covariates)
+    actors, times = (
+        ids.decode(about[name], _open(archive, name).read(use_threads=False))
+        for name in ("actors", "times")
+    )
+    consistency.check_dyads(dyads, len(times), len(actors))
+    network = Network._from_parts(dyads, actors, times, about["notes"], about["reading"])
+    posterior = Posterior(**loose, **groups, **manifest["posterior"])
+    return network, models.rebuild(manifest["model"]), posterior, manifest["notes"]
 
 
-def _check(dyads: Dyads, posterior: Posterior, axes: Axes, n_times: int, n: int) -> None:
-    """The kernels do not check bounds, so the parts must agree before any of them runs."""
-    count, dim = posterior.mean["centres"].shape
-    sizes = {"time": n_times, "actor": n, "community": count, "dim": dim}
-    if dyads.present.shape != (n_times, n) or posterior.membership.shape != (n_times, n, count):
-        raise ValueError("its tables disagree on the actors or the snapshots")
-    for group in GROUPS:
-        for name, value in getattr(posterior, group).items():
-            own = axes.get(f"factor:{name}" if group == "factors" else name)
-            shape = value.shape[2:] if group in ("draws", "trace") else value.shape
-            if own is not None and shape != tuple(
-                sizes.get(a, s) for a, s in zip(own, shape, strict=True)
-            ):
-                raise ValueError(f"{group}/{name} has the wrong shape")
-    if missing := set(COMMON_AXES) - (set(posterior.mean) & set(posterior.mode)):
-        raise ValueError(f"it lacks {', '.join(sorted(missing))}")
-    labels = [(state["labels"], count) for state in (posterior.mean, posterior.mode)]
-    for index, size in [(dyads.t, n_times), (dyads.i, n), (dyads.j, n), *labels]:
-        if not 0 <= index.min() <= index.max() < size:
-            raise ValueError("an index is out of range")
-
-
-def _member(name: str) -> str:
-    return "arrays/" + name.replace(":", "-")
+def _member(key: str) -> str:
+    """A term's name may hold any character of a column's."""
+    return "/".join(["arrays", *(quote(part, safe="()") for part in key.split("/", 1))])
 
 
 def _put(archive: zipfile.ZipFile, name: str, table: pa.Table) -> None:
@@ -143,9 +146,22 @@ def _put(archive: zipfile.ZipFile, name: str, table: pa.Table) -> None:
         pq.write_table(table, member, compression="zstd", use_dictionary=False)
 
 
-def _get(archive: zipfile.ZipFile, name: str) -> pa.Table:
+def _open(archive: zipfile.ZipFile, name: str) -> pq.ParquetFile:
     # Reading the member whole checks its CRC before Parquet sees it.
-    return pq.ParquetFile(pa.BufferReader(archive.read(f"{name}.parquet"))).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(archive.read(f"{name}.parquet")))
+
+
+def _column(file: pq.ParquetFile, name: str) -> np.ndarray:
+    """Copied one row group at a time, so that no second copy of the whole is ever held."""
+    dtype = np.dtype(file.schema_arrow.field(name).type.to_pandas_dtype())
+    if dtype.kind not in "biuf":
+        raise ValueError("an array does not hold numbers")
+    values, filled = np.empty(file.metadata.num_rows, dtype), 0
+    for group in range(file.num_row_groups):
+        part = file.read_row_group(group, [name], use_threads=False)[name].to_numpy()
+        values[filled : filled + len(part)] = part
+        filled += len(part)
+    return values[:filled]
 
 
 @contextlib.contextmanager
@@ -159,34 +175,6 @@ def _damage(path: Path) -> Iterator[None]:
             f"{path} is damaged, or is not a fit written by Fit.save ({error}). "
             "Copy it again from its source, or save the fit anew."
         ) from error
-
-
-@contextlib.contextmanager
-def _atomic(path: Path, overwrite: bool) -> Iterator[IO[bytes]]:
-    """A file that takes the name ``path`` only once it is complete and on the disk."""
-    taken = FileExistsError(f"{path} exists. Pass overwrite=True to replace it.")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
-    if not overwrite and os.path.lexists(path):
-        raise taken
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Make it first.")
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if not overwrite:
-            # A link fails if the name was taken meanwhile; not every file system has links.
-            with contextlib.suppress(OSError):
-                os.link(partial, path)
-                return
-            if os.path.lexists(path):
-                raise taken
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _plain(value: Any) -> Any:

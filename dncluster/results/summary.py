@@ -3,15 +3,13 @@
 import textwrap
 from collections.abc import Iterator
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import frames
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from .inference import Inference
 
 WIDTH = 96
 LABEL = 13
@@ -42,7 +40,7 @@ class Summary(str):
         return self.html
 
 
-def summarise(fit: "Fit") -> Summary:
+def summarise(fit: Inference) -> Summary:
     title = f"{fit._model.name.capitalize()} model, fitted by {METHODS[fit.method]}"
     facts, tables = list(_facts(fit)), list(_tables(fit))
     summary = Summary(_text(title, facts, tables))
@@ -50,7 +48,7 @@ def summarise(fit: "Fit") -> Summary:
     return summary
 
 
-def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
+def _facts(fit: Inference) -> Iterator[tuple[str, str]]:
     dyads, times = fit.network._dyads, fit.network.times
     span = f"{_time(times, 0)} to {_time(times, -1)}" if len(times) > 1 else _time(times, 0)
     size = f"{_count(dyads.n_actors, 'actor')}, {_count(len(times), 'snapshot')} ({span})"
@@ -69,7 +67,7 @@ def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
     settings = fit._notes.get("method", {}) | fit._posterior.notes | {"seed": fit.seed}
     yield "Run", _settings(settings | {"name": None, "sparse": None})  # the path says it
     yield "Priors", _settings(fit.priors)
-    criteria = f"BIC {fit.bic:,.1f}"
+    criteria = f"BIC {fit.bic:,.1f}" if dyads.n_observed <= QUICK_DIC else "see fit.bic"
     if dyads.n_observed <= QUICK_DIC:
         criteria += f", DIC {fit.dic:,.1f}"
     pseudo_r2 = f"; pseudo-R² {fit.pseudo_r2:.3f}" if fit._model.ties == "rank" else ""
@@ -85,7 +83,7 @@ def _facts(fit: "Fit") -> Iterator[tuple[str, str]]:
         yield "Caution", _ADRIFT_TEXT
 
 
-def _convergence(fit: "Fit") -> str:
+def _convergence(fit: Inference) -> str:
     chains, length = next(iter(fit._posterior.trace.values())).shape
     if fit.method == "vb":
         bound = f"bound {fit._posterior.trace['elbo'][0, -1]:,.1f}"
@@ -100,7 +98,7 @@ def _convergence(fit: "Fit") -> str:
     return f"yes: {detail}" if fit.converged else f"NO: {detail}; {remedy}"
 
 
-def _tables(fit: "Fit") -> Iterator[tuple[str, pd.DataFrame]]:
+def _tables(fit: Inference) -> Iterator[tuple[str, pd.DataFrame]]:
     count, keys = fit.n_communities, fit._keys
     members = frames.sizes(fit._state["labels"], keys.present, count)
     communities = {
@@ -119,7 +117,7 @@ def _tables(fit: "Fit") -> Iterator[tuple[str, pd.DataFrame]]:
         yield "Candidates (lower is better)", _candidates(pd.DataFrame(rows), fit)
 
 
-def _candidates(table: pd.DataFrame, fit: "Fit") -> pd.DataFrame:
+def _candidates(table: pd.DataFrame, fit: Inference) -> pd.DataFrame:
     table = table.dropna(axis=1, how="all")
     nearest = (table["n_communities"] - fit.n_communities).abs().nsmallest(CANDIDATES_SHOWN)
     table = table.loc[nearest.index].sort_values(["n_communities", "dim"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dncluster as dn
-from dncluster.posterior import sampling, states
+from dncluster.posterior import sampling
 
 from .. import toy
 
@@ -112,7 +112,7 @@ def test_a_chain_that_breaks_down_is_an_error():
 def test_states_are_spread_over_the_stored_draws(whole):
     def places(count, seed):
         stored = whole._posterior.draws["level"].ravel().tolist()
-        drawn = states(whole._model, whole._posterior, count, np.random.default_rng(seed))
+        drawn = whole._distribution.draws(count, np.random.default_rng(seed))
         return np.array([stored.index(state["level"]) for state in drawn])
 
     assert np.bincount(places(30, 0) // 200).tolist() == [10, 10, 10]

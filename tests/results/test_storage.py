@@ -2,6 +2,7 @@ import json
 import os
 import pickle
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from dncluster.results import storage
 
 from .test_frames import COLUMNS
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = sorted((Path(__file__).parent / "saved").glob("format-*/*.dnc"))
 
 
 @pytest.fixture
@@ -136,6 +137,11 @@ def test_damage_is_never_read_as_data(vb, path):
         (lambda m: m["arrays"].pop("mean/positions"), "lacks positions"),
         (lambda m: m["arrays"].update({"mode/labels": [24, 4]}), "wrong shape"),
         (lambda m: m["arrays"].update(present=[24, 4]), "disagree"),
+        (lambda m: m["arrays"].update({"factors/log_emissions": [24, 4, 3]}), "wrong shape"),
+        (lambda m: m["arrays"].update({"factors/transitions": [9]}), "wrong shape"),
+        (lambda m: m["arrays"].update({"factors/initial": [1, 3]}), "wrong shape"),
+        (lambda m: m["arrays"].pop("factors/log_emissions"), "lacks factors/log_emissions"),
+        (lambda m: m["network"].update(directed=False), "out of order"),
     ],
 )
 def test_manifests_that_cannot_be_used(path, change, message):
@@ -144,16 +150,44 @@ def test_manifests_that_cannot_be_used(path, change, message):
         dn.load(path)
 
 
-@pytest.mark.parametrize("name", ["projection", "distance"])
-def test_files_of_format_one_still_load(name):
-    """Written by saved/make.py. No sampler runs here, so this holds whatever they come to draw."""
-    fit = dn.load(SAVED / f"{name}.dnc")
-    expected = json.loads((SAVED / "expected.json").read_text())[name]
-    assert fit.memberships["community"].tolist() == expected["communities"]
-    assert fit.parameters["estimate"].tolist() == pytest.approx(expected["estimates"])
-    table = fit.predict(observed=True)
-    assert dn.metrics.auc(table["y"], table["probability"]) == pytest.approx(
-        expected["auc"], abs=0.01
-    )
-    assert fit.forecast()["probability"].mean() == pytest.approx(table["y"].mean(), abs=0.1)
-    assert name.capitalize() in fit.summary()
+@pytest.mark.skipif(os.name == "nt", reason="modes and links differ on Windows")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_overwriting_keeps_the_mode_and_a_link(gibbs, path, mode, monkeypatch):
+    link, while_written = path.with_name("latest"), []
+    link.symlink_to(path.name)
+    path.chmod(mode)
+    monkeypatch.setattr(os, "fsync", lambda file: while_written.append(os.stat(file).st_mode))
+    gibbs.save(link, overwrite=True)
+    assert link.is_symlink() and dn.load(path).method == "mcmc"
+    assert (path.stat().st_mode & 0o777, while_written[0] & 0o077) == (mode, 0)
+
+
+def test_a_scalar_may_have_any_name(vb, tmp_path):
+    name = "dyad(../km/h: é\\)"
+    posterior = replace(vb._posterior, mean=vb._posterior.mean | {name: np.array(2.5)})
+    dn.Fit(vb.network, vb.model, posterior, vb._notes).save(tmp_path / "fit")
+    assert dn.load(tmp_path / "fit")._posterior.mean[name] == 2.5
+    with zipfile.ZipFile(tmp_path / "fit") as archive:
+        assert max(member.count("/") for member in archive.namelist()) == 2
+
+
+@pytest.mark.parametrize("file", SAVED, ids=lambda file: f"{file.parent.name}/{file.stem}")
+def test_files_of_every_format_open_whole(file, tmp_path):
+    """Written by saved/make.py, with what the version that wrote them said of them."""
+    expected = json.loads(file.with_name("expected.json").read_text())[file.stem]
+    dn.load(file).save(tmp_path / "anew")
+    for fit in (dn.load(file), dn.load(tmp_path / "anew")):
+        for frame, columns in expected["frames"].items():
+            for name, values in columns.items():
+                np.testing.assert_allclose(getattr(fit, frame)[name], values, 1e-5, 1e-7)
+    who = fit.network.actors[:5]
+    shared = fit.co_membership(actors=who)["probability"]
+    np.testing.assert_allclose(shared, expected["co_membership"], atol=1e-5)
+    assert fit.bic == pytest.approx(expected["bic"], rel=1e-5)
+    # These average over draws, and another version may draw others.
+    assert fit.dic == pytest.approx(expected["dic"], rel=0.03)
+    for call in ("predict", "forecast"):
+        found = getattr(fit, call)(actors=who).iloc[:, -1]
+        np.testing.assert_allclose(found, expected[call], rtol=0.1, atol=0.06)
+    assert fit.simulate(0).network.n_ties == pytest.approx(fit.network.n_ties, rel=0.4)
+    assert len(fit.goodness_of_fit(2)) and "Communities" in fit.summary()

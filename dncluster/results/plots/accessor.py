@@ -1,7 +1,7 @@
 """``fit.plot``: check the arguments, make the axes, and hand them to the drawing code."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,9 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.protocol import Array
 from .. import frames
+from ..inference import Inference
 from ..pairs import locate
 from . import checks, communities, space, style
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 MOST_PANELS = 16
 
@@ -21,7 +19,7 @@ MOST_PANELS = 16
 class Plots:
     """Pictures of a fit. Each takes ``ax`` and returns it: one Axes, or an array for panels."""
 
-    def __init__(self, fit: "Fit") -> None:
+    def __init__(self, fit: Inference) -> None:
         self._fit = fit
 
     def __call__(self, *, ax: Any = None) -> Any:

@@ -1,23 +1,22 @@
 """Who belongs where, and when: flows, the timeline, transitions and co-membership."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.protocol import Array
-from .. import frames, labels
+from ...posterior import labels
+from .. import frames
+from ..inference import Inference
 from . import style
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 MOST_ROWS = 2000
 """A picture has no room for more actors than this; past it, an even sample is drawn."""
 MOST_NAMES = 70
 
 
-def flows(ax: Any, fit: "Fit") -> None:
+def flows(ax: Any, fit: Inference) -> None:
     z, present, count = fit._state["labels"], fit._keys.present, fit.n_communities
     sizes, colours = frames.sizes(z, present, count), style.colours(count)
     counts = np.zeros((len(z) - 1, count, count))
@@ -71,15 +70,20 @@ def _neighbours_together(moved: Array) -> Array:
     return np.array(order)
 
 
-def timeline(ax: Any, fit: "Fit", chosen: Array) -> None:
+def timeline(ax: Any, fit: Inference, chosen: Array) -> None:
     z, present = fit._state["labels"][:, chosen], fit._keys.present[:, chosen]
-    chances = fit._posterior.membership[:, chosen]
-    usual = (chances * present[:, :, None]).sum(axis=0).argmax(axis=1)
+    totals = sum(
+        now[chosen] * here[:, None]
+        for now, here in zip(fit._posterior.membership, present, strict=True)
+    )
+    usual = labels.candidates(fit._posterior)[chosen, np.argmax(totals, axis=1)]
     loyal = ((z == usual) & present).sum(axis=0)
     order = _thinned(np.lexsort((*np.where(present, z, -1)[::-1], -loyal, usual)))
-    strength = np.take_along_axis(chances, z[:, :, None], axis=2).clip(0.3, 1) * present[:, :, None]
-    image = 1 - (1 - style.colours(fit.n_communities)[z]) * strength
-    ax.imshow(image[:, order].transpose(1, 0, 2), aspect="auto", interpolation="nearest")
+    row, t = np.indices((len(order), len(z))).reshape(2, -1)
+    i = order[row]
+    strength = labels.probability(fit._posterior, t, chosen[i], z[t, i]).clip(0.3) * present[t, i]
+    image = 1 - (1 - style.colours(fit.n_communities)[z[t, i]]) * strength[:, None]
+    ax.imshow(image.reshape(len(order), len(z), 3), aspect="auto", interpolation="nearest")
     if len(order) <= MOST_NAMES:
         ax.hlines(np.arange(len(order) - 1) + 0.5, -0.5, len(z) - 0.5, color="white", lw=0.8)
     if len(z) <= MOST_NAMES:
@@ -90,7 +94,7 @@ def timeline(ax: Any, fit: "Fit", chosen: Array) -> None:
     style.legend(ax, fit.n_communities)
 
 
-def transitions(ax: Any, fit: "Fit") -> None:
+def transitions(ax: Any, fit: Inference) -> None:
     matrix, count = fit._state["transitions"], fit.n_communities
     # A square-root scale keeps the small chances of moving visible beside those of staying.
     scale = style.module("colors").PowerNorm(0.5, 0, 1)
@@ -108,14 +112,15 @@ def transitions(ax: Any, fit: "Fit") -> None:
         style.tick_names(axis, [str(g) for g in range(count)], 25)
 
 
-def co_membership(ax: Any, fit: "Fit", t: int, chosen: Array) -> None:
+def co_membership(ax: Any, fit: Inference, t: int, chosen: Array) -> None:
     who = chosen[fit._keys.present[t, chosen]]
     time = frames.names(fit._keys.times)[t]
     if not len(who):
         raise InputError(f"None of these actors is present at t = {time}. Choose another t.")
     z = fit._state["labels"][t]
-    shown = who[_thinned(np.lexsort((-fit._posterior.membership[t, who, z[who]], z[who])))]
-    matrix = labels.together(fit._posterior, t, shown, shown)
+    sure = labels.probability(fit._posterior, np.full(len(who), t), who, z[who])
+    shown = who[_thinned(np.lexsort((-sure, z[who])))]
+    matrix = fit._distribution.together(t, shown, shown)
     np.fill_diagonal(matrix, 1)
     image = ax.imshow(matrix, cmap="Greys", vmin=0, vmax=1, interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="probability of the same community", shrink=0.7)
@@ -141,7 +146,7 @@ def _thinned(order: Array) -> Array:
     return order[:: -(-len(order) // MOST_ROWS)]
 
 
-def _actor_axis(axis: Any, fit: "Fit", shown: Array, groups: Array, total: int) -> None:
+def _actor_axis(axis: Any, fit: Inference, shown: Array, groups: Array, total: int) -> None:
     """Name the actors if there is room, and else the runs of them that share a group."""
     if len(shown) <= MOST_NAMES:
         names = [style.shorten(name) for name in frames.names(fit._keys.actors[shown])]

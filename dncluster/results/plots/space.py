@@ -1,7 +1,7 @@
 """The latent space, drawn on a plane."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -9,10 +9,8 @@ from scipy.spatial.distance import pdist
 
 from ...core.protocol import Array
 from .. import frames
+from ..inference import Inference
 from . import style
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 MOST_POINTS = 20_000
 """Past so many points a fixed sample is drawn: more would only hide each other."""
@@ -33,7 +31,7 @@ class View:
     labels: tuple[str, str]
 
 
-def view(fit: "Fit") -> View:
+def view(fit: Inference) -> View:
     """An orthogonal projection, so that lengths never grow and contours stay exact."""
     state, present = fit._state, fit._keys.present
     points, labels = state["positions"][present], state["labels"][present]
@@ -86,7 +84,7 @@ def _pull_apart(basis: Array, centres: Array, angular: bool) -> Array:
     return plane(min(runs, key=lambda run: run.fun).x)
 
 
-def draw(ax: Any, fit: "Fit", plane: View, t: int | None, names: bool) -> None:
+def draw(ax: Any, fit: Inference, plane: View, t: int | None, names: bool) -> None:
     """One snapshot, or all of them together if ``t`` is None."""
     present, labels = fit._keys.present, fit._state["labels"]
     when, who = np.nonzero(
