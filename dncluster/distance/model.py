@@ -11,11 +11,11 @@ from ..core.dyads import Dyads, padded
 from ..core.errors import InputError
 from ..core.protocol import COMMON_AXES, Array, Chain, Posterior, Start, State, Tick
 from . import priors
-from .chain import DistanceChain
-from .layout import Layout, unit_of
+from .dense.ties import DenseTies, unit_of
+from .dense.units import REACH, Units
 from .likelihoods import likelihood_of
-from .search import Search, dims_to_try
-from .units import REACH, Units
+from .mcmc.chain import DistanceChain
+from .vb.start import Starter, dims_to_try
 
 TIES = ("binary", "count", "continuous", "rank")
 _NO_VB = 'The distance model has no variational Bayes. Use method="mcmc", or model="projection".'
@@ -89,12 +89,12 @@ class DistanceModel:
         }
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.dyads, self.ties, self.spec.best, self.units.value)
+    def dense(self) -> DenseTies:
+        return DenseTies(self.dyads, self.ties, self.spec.best, self.units.value)
 
     @cached_property
-    def _search(self) -> Search:
-        return Search(self.dyads, self.layout, self.units, self.spec.priors or {}, self.spec.best)
+    def _search(self) -> Starter:
+        return Starter(self.dyads, self.dense, self.units, self.spec.priors or {}, self.spec.best)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         if method not in self.methods:
@@ -129,7 +129,7 @@ class DistanceModel:
         raise InputError(_NO_VB)
 
     def chain(self, start: Start, seed: np.random.SeedSequence, threads: int) -> Chain:
-        return DistanceChain(self.layout, self.units, start, seed, threads)
+        return DistanceChain(self.dense, self.units, start, seed, threads)
 
     def expected(self, state: State, t: Array, i: Array, j: Array) -> Array:
         return self.likelihood.expected(state, t, i, j)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from dncluster.distance._effects import Effects
-from dncluster.distance._pair import Pairs
+from dncluster.distance.dense._effects import Effects
+from dncluster.distance.dense._pair import Pairs
+from dncluster.distance.dense.units import REACH, SLOPE
 from dncluster.distance.likelihoods import predictor
 from dncluster.distance.priors import Priors
-from dncluster.distance.units import REACH, SLOPE
 
 from .toys import KINDS, Kind, bind, draw_values, random_state, untidy
 
@@ -25,7 +25,7 @@ class Kernel:
     def __init__(self, model, state, threads=1):
         self.model, self.point = model, model.units.point(state)
         self.x, self.theta = self.point["positions"], self.point["theta"]
-        self.pairs = Pairs(model.layout, self.x.shape[2], threads)
+        self.pairs = Pairs(model.dense, self.x.shape[2], threads)
         self.effects = Effects(self.pairs, model.units.reach, Priors())
         self.effects.set(self.theta)
 

@@ -1,4 +1,4 @@
-from dncluster.distance._pair cimport Pairs
+from dncluster.distance.dense._pair cimport Pairs
 
 
 cdef enum:

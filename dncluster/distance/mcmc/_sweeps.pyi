@@ -1,8 +1,8 @@
 from numpy.random import Generator
 
-from ..core.protocol import State
-from ._effects import Effects
-from .priors import Priors
+from ...core.protocol import State
+from ..dense._effects import Effects
+from ..priors import Priors
 
 class Sampler:
     def __init__(

@@ -7,8 +7,8 @@ import dncluster as dn
 from dncluster.core import team
 from dncluster.distance.priors import Priors
 
+from ..toys import KINDS, Kind, bind, start_at, untidy
 from .geweke import priors_for
-from .toys import KINDS, Kind, bind, start_at, untidy
 
 DIRECTED = [kind for kind in KINDS if kind.directed]
 

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from ..core._labels import forward_backward
-from ..core.protocol import Array
-from .priors import Priors
+from ...core._labels import forward_backward
+from ...core.protocol import Array
+from ..priors import Priors
 
 _LEAST_VARIANCE = 0.05
 """As a share of the variance of a typical sighting, below which a shape cannot be told from 0."""
@@ -21,12 +21,12 @@ _BLENDING_RANGE = (0.02, 0.98)
 
 
 @dataclass(frozen=True)
-class Sightings:
-    """A quadratic stand-in for the likelihood: ``(points − X) @ lens ~ N(0, I / precision)``."""
+class PseudoObservations:
+    """A quadratic stand-in for the likelihood: ``(points − X) @ whitening ~ N(0, I / precision)``."""
 
     points: Array
     precision: Array
-    lens: Array
+    whitening: Array
     """Symmetric. It is small along directions in which the actors hardly differ."""
 
     @cached_property
@@ -44,11 +44,13 @@ class Sightings:
     @cached_property
     def spread(self) -> float:
         """The mean square of a coordinate."""
-        return float(np.average(((self.points @ self.lens) ** 2).mean(axis=2), weights=self.trust))
+        return float(
+            np.average(((self.points @ self.whitening) ** 2).mean(axis=2), weights=self.trust)
+        )
 
 
 @dataclass(frozen=True)
-class Clouds:
+class Mixture:
     centres: Array
     shapes: Array
     blending: float
@@ -65,45 +67,45 @@ class Clouds:
         return np.diagonal(self.shapes, axis1=1, axis2=2).mean(axis=1)
 
 
-def first_guess(seen: Sightings, weights: Array, priors: Priors) -> Clouds:
-    """Spherical clouds around the groups that the weights mark out."""
+def first_guess(seen: PseudoObservations, weights: Array, priors: Priors) -> Mixture:
+    """Spherical mixture around the groups that the weights mark out."""
     count, dim = weights.shape[2], seen.points.shape[2]
     trusted = weights * seen.trust[:, :, None]
     sizes = trusted.sum(axis=(0, 1)) + 1e-6
     centres = np.einsum("tig,tip->gp", trusted, seen.points) / sizes[:, None]
-    squares = (((seen.points[:, :, None] - centres) @ seen.lens) ** 2).mean(axis=3)
+    squares = (((seen.points[:, :, None] - centres) @ seen.whitening) ** 2).mean(axis=3)
     variance = max(0.3 * np.vdot(trusted, squares) / sizes.sum(), _LEAST_VARIANCE / seen.typical)
     moves = np.einsum("tig,tih->gh", weights[:-1], weights[1:])
     counts = priors.chain_counts(count) + np.vstack([weights[0].sum(axis=0), moves]) + 1
     chain = counts / counts.sum(axis=1, keepdims=True)
-    return Clouds(centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights)
+    return Mixture(centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights)
 
 
-def fit(seen: Sightings, clouds: Clouds, priors: Priors, steps: int) -> Clouds:
+def fit(seen: PseudoObservations, mixture: Mixture, priors: Priors, steps: int) -> Mixture:
     """Up to so many scoring steps. The evidence is that of the last step but one."""
     for _ in range(steps):
-        last, clouds = clouds.evidence, _Filter(seen, clouds).improved(priors)
-        if abs(clouds.evidence - last) < 5e-4 * seen.precision.size:
+        last, mixture = mixture.evidence, _Filter(seen, mixture).improved(priors)
+        if abs(mixture.evidence - last) < 5e-4 * seen.precision.size:
             break
-    return clouds
+    return mixture
 
 
 class _Filter:
-    """Works through the lens, in the axes of each shape. Arrays over sites are (G, p, T n)."""
+    """Works through the whitening, in the axes of each shape. Arrays over sites are (G, p, T n)."""
 
-    def __init__(self, seen: Sightings, clouds: Clouds) -> None:
-        self.seen, self.clouds = seen, clouds
-        (n_times, n, dim), count = seen.points.shape, len(clouds.centres)
-        self.centres, sightings = clouds.centres @ seen.lens, seen.lens @ seen.points.mT
-        self.variances, self.axes = np.linalg.eigh(seen.lens @ clouds.shapes @ seen.lens)
-        keep, turn = 1 - clouds.blending, self.axes.mT
+    def __init__(self, seen: PseudoObservations, mixture: Mixture) -> None:
+        self.seen, self.mixture = seen, mixture
+        (n_times, n, dim), count = seen.points.shape, len(mixture.centres)
+        self.centres, sightings = mixture.centres @ seen.whitening, seen.whitening @ seen.points.mT
+        self.variances, self.axes = np.linalg.eigh(seen.whitening @ mixture.shapes @ seen.whitening)
+        keep, turn = 1 - mixture.blending, self.axes.mT
         errors, totals, gaps = np.zeros((3, count, dim, n_times, n))
         emissions, carried = np.empty((n_times, count, n)), np.zeros((n_times + 1, n))
-        mean, doubt, chances = np.zeros((dim, n)), np.zeros(n), clouds.chain[0][:, None]
+        mean, variance, chances = np.zeros((dim, n)), np.zeros(n), mixture.chain[0][:, None]
         for t, (points, precision) in enumerate(zip(sightings, seen.precision, strict=True)):
             gap = self.centres[:, :, None] - mean
-            error = turn @ (points - mean - (clouds.blending if t else 1) * gap)
-            total = self.variances[:, :, None] + (keep**2 * doubt + 1 / precision)
+            error = turn @ (points - mean - (mixture.blending if t else 1) * gap)
+            total = self.variances[:, :, None] + (keep**2 * variance + 1 / precision)
             noise_share = 1 / (total * precision)
             emissions[t] = 0.5 * (np.log(noise_share) - error**2 / total).sum(axis=1)
             chances = chances * np.exp(emissions[t] - emissions[t].max(axis=0))
@@ -111,14 +113,14 @@ class _Filter:
             means = points - self.axes @ (error * noise_share)
             mean = (chances[:, None] * means).sum(axis=0)
             kept = (chances * noise_share.sum(axis=1)).sum(axis=0) / dim
-            doubt = (chances[:, None] * (means - mean) ** 2).sum(axis=(0, 1)) / dim
-            doubt += (1 - kept) / precision
-            chances, carried[t + 1] = clouds.chain[1:].T @ chances, keep * kept
+            variance = (chances[:, None] * (means - mean) ** 2).sum(axis=(0, 1)) / dim
+            variance += (1 - kept) / precision
+            chances, carried[t + 1] = mixture.chain[1:].T @ chances, keep * kept
             errors[:, :, t], totals[:, :, t] = error, total
             if t:
                 gaps[:, :, t] = turn @ gap
         self.weights, moves, log_sums = forward_backward(
-            emissions.transpose(0, 2, 1), clouds.chain[0], clouds.chain[1:]
+            emissions.transpose(0, 2, 1), mixture.chain[0], mixture.chain[1:]
         )
         self.counts, self.log_sum = np.vstack([self.weights[0].sum(axis=0), moves]), log_sums.sum()
         self.errors, self.totals, self.gaps = (
@@ -129,54 +131,54 @@ class _Filter:
         self.carried = carried[:-1].ravel()
         """The share of a prediction's change that the filter passes on to the next one."""
 
-    def improved(self, priors: Priors) -> Clouds:
+    def improved(self, priors: Priors) -> Mixture:
         centres, centres_charge = self._centres()
         shapes, shapes_charge = self._shapes()
         prior_counts = priors.chain_counts(len(centres))
         counts = prior_counts + self.counts
-        chain_charge = np.vdot(self.counts, np.log(self.clouds.chain))
+        chain_charge = np.vdot(self.counts, np.log(self.mixture.chain))
         chain_charge += _log_beta(prior_counts) - _log_beta(counts)
         evidence = float(self.log_sum - centres_charge - shapes_charge - chain_charge)
         chain = counts / counts.sum(axis=1, keepdims=True)
-        return Clouds(centres, shapes, self._blending(priors), chain, self.weights, evidence)
+        return Mixture(centres, shapes, self._blending(priors), chain, self.weights, evidence)
 
     def _centres(self) -> tuple[Array, float]:
-        spread, pull = self.seen.spread, self.clouds.blending / (1 - self.carried)
+        spread, pull = self.seen.spread, self.mixture.blending / (1 - self.carried)
         pull[: self.weights.shape[1]] = 1
         loads = self.precisions @ pull**2 + 1 / spread
         turned = np.einsum("gab,ga->gb", self.axes, self.centres)
         turned += (self.scores @ pull - turned / spread) / loads
-        centres = np.einsum("gab,gb->ga", self.axes, turned) @ np.linalg.inv(self.seen.lens)
+        centres = np.einsum("gab,gb->ga", self.axes, turned) @ np.linalg.inv(self.seen.whitening)
         return centres, 0.5 * (np.log(loads * spread) + 1).sum()
 
     def _blending(self, priors: Priors) -> float:
         old, firmness, echo = (
-            self.clouds.blending,
+            self.mixture.blending,
             1 / priors.blending_variance,
             1 / (1 - self.carried),
         )
         slope = (self.scores * self.gaps).sum(axis=(0, 1)) @ echo + firmness * (
             priors.blending_mean - old
         )
-        bend = (self.precisions * self.gaps**2).sum(axis=(0, 1)) @ echo**2 + firmness + 12
-        return float(np.clip(old + np.clip(slope / bend, -0.2, 0.2), *_BLENDING_RANGE))
+        curvature = (self.precisions * self.gaps**2).sum(axis=(0, 1)) @ echo**2 + firmness + 12
+        return float(np.clip(old + np.clip(slope / curvature, -0.2, 0.2), *_BLENDING_RANGE))
 
     def _shapes(self) -> tuple[Array, float]:
         """Each is drawn toward the pooled shape, as if by p + 1 more members."""
         dim, echo = self.centres.shape[1], 1 / (1 - self.carried**2)
         slopes = (self.scores * echo) @ (self.errors / self.totals).mT
         slopes -= (self.precisions @ echo)[:, :, None] * np.eye(dim)
-        bends = (self.precisions * echo**2) @ (1 / self.totals).mT + 1e-200
-        back = np.linalg.inv(self.seen.lens) @ self.axes
-        shapes = self.clouds.shapes + back @ (slopes / bends) @ back.mT
-        old = self.clouds.variances[:, None]
+        curvatures = (self.precisions * echo**2) @ (1 / self.totals).mT + 1e-200
+        back = np.linalg.inv(self.seen.whitening) @ self.axes
+        shapes = self.mixture.shapes + back @ (slopes / curvatures) @ back.mT
+        old = self.mixture.variances[:, None]
         least = np.maximum(_LEAST_VARIANCE / self.seen.typical, 0.1 * old)
         variances, axes = np.linalg.eigh(shapes)
         shapes = (axes * np.clip(variances, least, 4 * dim * old + least)[:, None]) @ axes.mT
         sizes = np.einsum("tig,ti->g", self.weights, self.seen.trust) + 1e-200
         pooled = np.average(shapes, axis=0, weights=sizes / old[:, 0])
         shapes = pooled + (sizes / (sizes + dim + 1))[:, None, None] * (shapes - pooled)
-        sharpness = bends * self.variances[:, :, None] * self.variances[:, None]
+        sharpness = curvatures * self.variances[:, :, None] * self.variances[:, None]
         return shapes, 0.5 * (np.log(np.e**2 + sharpness) * np.tri(dim)).sum()
 
 

@@ -1,6 +1,6 @@
-from ..core.protocol import Array
+from ...core.protocol import Array
+from ..priors import Priors
 from ._pair import Pairs
-from .priors import Priors
 
 class Effects:
     size: int

@@ -7,14 +7,14 @@ from libc.stdint cimport int64_t
 from numpy.random cimport bitgen_t
 
 from dncluster.core._variates cimport bitgen_of
-from dncluster.distance._effects cimport Effects
-from dncluster.distance._flows cimport (
+from dncluster.distance.dense._effects cimport Effects
+from dncluster.distance.mcmc._hamiltonian cimport (
     BLENDING_INFORMATION, CENTRE_PRECISION, COLUMN, DIAGONAL, HOLD, NON_CENTRED, PRECISION,
     SPREADS, TYPICAL_BLENDING, TYPICALS, Centred, NonCentred,
 )
-from dncluster.distance._jumps cimport Jumps
-from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport PAIR_INFORMATION, PAIR_RANK, Pairs
+from dncluster.distance.mcmc._jumps cimport Jumps
+from dncluster.distance.mcmc._mixture cimport Mixture
+from dncluster.distance.dense._pair cimport PAIR_INFORMATION, PAIR_RANK, Pairs
 
 
 cdef enum:
@@ -90,13 +90,13 @@ cdef class Sampler:
         self.mixture.draw_shapes(rng, log_stretch)
         self.mixture.draw_blending(rng)
         # Where neither set of coordinates suits all sites, a draw needs a longer trajectory.
-        cdef Py_ssize_t leaps = 15 if self.mixture.n < 500 else 12
+        cdef Py_ssize_t n_steps = 15 if self.mixture.n < 500 else 12
         if self.typical[NON_CENTRED] > 0.8:
-            leaps = 9
+            n_steps = 9
         if rng.next_double(rng.state) < self.typical[NON_CENTRED]:
-            self.non_centred.move(rng, leaps, adapt)
+            self.non_centred.move(rng, n_steps, adapt)
         else:
-            self.centred.move(rng, leaps, adapt)
+            self.centred.move(rng, n_steps, adapt)
 
     cdef void learn(self, double rate) noexcept nogil:
         """Blend the curvatures at the current draw into those on which the moves rest."""

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
-from ..core.dyads import Dyads, padded
-from ..core.protocol import Array
-from . import rankings
+from ...core.dyads import Dyads, padded
+from ...core.protocol import Array
+from .. import rankings
 
 
-class Layout:
+class DenseTies:
     """What ``_pair.Pairs`` reads, with the absent left out. Chains share it; none writes to it."""
 
     def __init__(self, dyads: Dyads, ties: str, best: str, unit: float) -> None:

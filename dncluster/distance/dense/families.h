@@ -2,7 +2,7 @@
 #ifndef DN_FAMILIES_H
 #define DN_FAMILIES_H
 
-#include "../families/densities.h"
+#include "../../families/densities.h"
 #include "pair_rows.h"
 
 /* The score alone, from `odds` = exp(-eta). */

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from ..core.protocol import Array, Tick
-from ._effects import Effects
-from ._pair import Pairs
-from .clouds import Clouds, Sightings
-from .layout import Layout
-from .priors import Priors
-from .units import REACH, SLOPE, Units
+from ...core.protocol import Array, Tick
+from ..dense._effects import Effects
+from ..dense._pair import Pairs
+from ..dense.ties import DenseTies
+from ..dense.units import REACH, SLOPE, Units
+from ..priors import Priors
+from .mixture import Mixture, PseudoObservations
 
 _HOP_MARGIN = 2.0
 _LONGEST_STEP = 3.0
@@ -23,9 +23,9 @@ class Placement:
 
     positions: Array
     theta: Array
-    doubt: float
+    variance: float
     """The posterior variance of a typical coordinate."""
-    seen: Sightings
+    seen: PseudoObservations
     peak: float
     """The stand-in's greatest value, plus the log prior of θ."""
     effect_information: Array
@@ -34,7 +34,7 @@ class Placement:
 class Placer:
     def __init__(
         self,
-        layout: Layout,
+        dense: DenseTies,
         units: Units,
         priors: Priors,
         links: Array,
@@ -43,7 +43,7 @@ class Placer:
         tick: Tick,
     ) -> None:
         """``links`` holds ``t, i, j`` of some typical ties."""
-        self.pairs = Pairs(layout, dim, threads)
+        self.pairs = Pairs(dense, dim, threads)
         self.effects = Effects(self.pairs, units.reach, priors)
         self.scaled, self.links, self.tick = units.scaled, links, tick
 
@@ -53,25 +53,25 @@ class Placer:
         value, gradient = self.pairs.evaluate(np.ascontiguousarray(positions.transpose(1, 0, 2)))
         return value + prior, gradient.transpose(1, 0, 2)
 
-    def _blur(self, doubt: float) -> None:
+    def _blur(self, variance: float) -> None:
         """Uncertain positions lengthen the mean of a short distance."""
-        self.pairs.blur = (2 * self.pairs.p - 1) * doubt + 1e-12
+        self.pairs.blur = (2 * self.pairs.p - 1) * variance + 1e-12
 
-    def at(self, positions: Array, theta: Array, doubt: float) -> Placement:
-        self._blur(doubt)
+    def at(self, positions: Array, theta: Array, variance: float) -> Placement:
+        self._blur(variance)
         value, gradient = self.evaluate(positions, theta)
-        lens = self._lens(positions)
-        unlens = np.linalg.inv(lens)
-        slopes = gradient @ unlens
+        whitening = self._whitening(positions)
+        colouring = np.linalg.inv(whitening)
+        slopes = gradient @ colouring
         # Where the likelihood is nearly straight, its tangent holds only for a short way.
         least = np.linalg.norm(slopes, axis=2) / _LONGEST_STEP
         precision = np.maximum(self.pairs.information().T, least) + 1e-6
         steps = slopes / precision[:, :, None]
         peak = float(value + 0.5 * np.vdot(steps, slopes))
-        seen = Sightings(positions + steps @ unlens, precision, lens)
-        return Placement(positions, theta, doubt, seen, peak, self.effects.curvature(theta))
+        seen = PseudoObservations(positions + steps @ colouring, precision, whitening)
+        return Placement(positions, theta, variance, seen, peak, self.effects.curvature(theta))
 
-    def _lens(self, positions: Array) -> Array:
+    def _whitening(self, positions: Array) -> Array:
         """A tie tells of its ends' positions only along the line between them."""
         (t, i, j), dim, blur = self.links, self.pairs.p, self.pairs.blur
         gaps = positions[t, i] - positions[t, j]
@@ -80,25 +80,25 @@ class Placer:
         values, axes = np.linalg.eigh(metric / len(gaps))
         return (axes * np.sqrt(np.maximum(values, 0.05))) @ axes.T
 
-    def hop(self, placed: Placement, clouds: Clouds) -> Placement:
+    def hop(self, placed: Placement, mixture: Mixture) -> Placement:
         """Move each site that some centre suits much better to that centre.
 
         In a few dimensions, a climb often leaves an actor on the wrong side of a community.
         """
         positions = placed.positions
-        centres = np.broadcast_to(clouds.centres, (*positions.shape[:2], *clouds.centres.shape))
+        centres = np.broadcast_to(mixture.centres, (*positions.shape[:2], *mixture.centres.shape))
         options = np.concatenate([positions[:, :, None], centres], axis=2)
-        self._blur(placed.doubt)
+        self._blur(placed.variance)
         self.evaluate(positions, placed.theta)
         values = self.pairs.rows(options.transpose(1, 0, 2, 3).astype(np.float32, order="C"))
         values[:, :, 0] += _HOP_MARGIN
         chosen = np.take_along_axis(options, values.argmax(axis=2).T[:, :, None, None], axis=2)
-        return self.at(chosen[:, :, 0], placed.theta, placed.doubt)
+        return self.at(chosen[:, :, 0], placed.theta, placed.variance)
 
-    def climb(self, placed: Placement, clouds: Clouds, steps: int) -> tuple[Placement, Clouds]:
+    def climb(self, placed: Placement, mixture: Mixture, steps: int) -> tuple[Placement, Mixture]:
         """Improve the positions, θ and the centres, with the rest of the mixture held fixed."""
-        objective = _Objective(self, placed, clouds)
-        self._blur(objective.doubt)
+        objective = _Objective(self, placed, mixture)
+        self._blur(objective.variance)
         with self.pairs.teamed():
             found = minimize(
                 objective,
@@ -111,26 +111,26 @@ class Placer:
         # Stretching the space and every reach alike changes nothing: keep the mean reach at 1.
         size = np.exp(theta[REACH:]).mean() if self.scaled else 1.0
         theta[REACH:] -= np.log(size)
-        clouds = replace(clouds, centres=centres / size, shapes=clouds.shapes / size**2)
-        return self.at(positions / size, theta, objective.doubt / size**2), clouds
+        mixture = replace(mixture, centres=centres / size, shapes=mixture.shapes / size**2)
+        return self.at(positions / size, theta, objective.variance / size**2), mixture
 
 
 class _Objective:
     """Minus the log posterior, in coordinates that start at 0 with a curvature near 1."""
 
-    def __init__(self, placer: Placer, placed: Placement, clouds: Clouds) -> None:
-        self.placer, self.placed, self.centres = placer, placed, clouds.centres
-        (n_times, n, dim), count = placed.positions.shape, len(clouds.centres)
-        self.keep, self.spread = 1 - clouds.blending, placed.seen.spread
-        self.pulls = clouds.weights.copy()
-        self.pulls[1:] *= clouds.blending
-        inverses = np.linalg.inv(clouds.shapes).reshape(count, -1)
-        self.inverses = (clouds.weights @ inverses).reshape(n_times, n, dim, dim)
+    def __init__(self, placer: Placer, placed: Placement, mixture: Mixture) -> None:
+        self.placer, self.placed, self.centres = placer, placed, mixture.centres
+        (n_times, n, dim), count = placed.positions.shape, len(mixture.centres)
+        self.keep, self.spread = 1 - mixture.blending, placed.seen.spread
+        self.pulls = mixture.weights.copy()
+        self.pulls[1:] *= mixture.blending
+        inverses = np.linalg.inv(mixture.shapes).reshape(count, -1)
+        self.inverses = (mixture.weights @ inverses).reshape(n_times, n, dim, dim)
         tightness = np.einsum("tiaa->ti", self.inverses) / dim
         information = placed.seen.precision
 
-        variances = _variances(information, 1 / (clouds.weights @ clouds.variances), self.keep)
-        self.doubt = float(np.average(variances, weights=placed.seen.trust))
+        variances = _variances(information, 1 / (mixture.weights @ mixture.variances), self.keep)
+        self.variance = float(np.average(variances, weights=placed.seen.trust))
         self.costs = 0.5 * dim * (information * variances).sum(axis=0) * placer.scaled
         """What each actor's uncertainty costs in likelihood. It grows as the reach shrinks, and
         so keeps the space from shrinking with it."""
@@ -141,7 +141,7 @@ class _Objective:
             self.carried[t] += self.keep * self.carried[t - 1]
         held = tightness / (tightness + information)
         self.carried *= held[:, :, None]
-        loads = np.einsum("tig,ti->g", clouds.weights, information * held) + 1 / self.spread
+        loads = np.einsum("tig,ti->g", mixture.weights, information * held) + 1 / self.spread
         free = placed.effect_information > 0
         free[SLOPE] = False
         self.scales = (

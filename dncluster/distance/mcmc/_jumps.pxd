@@ -1,8 +1,8 @@
 from libc.stdint cimport int32_t
 from numpy.random cimport bitgen_t
 
-from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport Pairs
+from dncluster.distance.mcmc._mixture cimport Mixture
+from dncluster.distance.dense._pair cimport Pairs
 
 
 cdef class Jumps:

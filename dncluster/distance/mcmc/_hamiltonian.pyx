@@ -20,10 +20,10 @@ from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_normal
 
 from dncluster.core.linalg cimport dot
-from dncluster.distance._effects cimport REACH, Effects
-from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport PAIR_GRADIENT, PAIR_VALUE
-from dncluster.distance.paths cimport (
+from dncluster.distance.dense._effects cimport REACH, Effects
+from dncluster.distance.mcmc._mixture cimport Mixture
+from dncluster.distance.dense._pair cimport PAIR_GRADIENT, PAIR_VALUE
+from dncluster.distance.mcmc.paths cimport (
     Paths, factor_path, roll_back, solve_backward, solve_forward, unroll,
 )
 
@@ -43,11 +43,11 @@ cdef enum:
 
 cdef double TARGET_ACCEPTANCE = 0.83
 cdef double LENGTH = 3.2
-cdef double MOST_LEAPS = 32
+cdef double MOST_STEPS = 32
 cdef double CREEP = 0.1
 
 
-cdef class Flow:
+cdef class Hamiltonian:
     """The leapfrog and its tuning. The coordinates `q` are θ, the sites, and then any others."""
 
     def __init__(self, Mixture mixture, Effects effects, point, name, sizes):
@@ -152,12 +152,12 @@ cdef class Flow:
             q[k] += scales[k] * momentum[k]
 
     cdef void move(self, bitgen_t* rng, Py_ssize_t least, bint adapt) noexcept nogil:
-        """One trajectory of `least` leaps or more. Part of the last one's momentum is kept."""
-        cdef Py_ssize_t k, leap, size = self.size
+        """One trajectory of `least` leapfrog steps or more. Part of the last one's momentum is kept."""
+        cdef Py_ssize_t k, k_step, size = self.size
         cdef double* momentum = &self.momentum[0]
         cdef double keep = self.persistence
         cdef double change, value, chance, step = exp(self.tuning[LOG_STEP])
-        cdef Py_ssize_t leaps = <Py_ssize_t>fmin(fmax(ceil(LENGTH / step), least), MOST_LEAPS)
+        cdef Py_ssize_t n_steps = <Py_ssize_t>fmin(fmax(ceil(LENGTH / step), least), MOST_STEPS)
         step *= 0.7 + 0.6 * rng.next_double(rng.state)
         for k in range(self.first_site):
             self.q[k], self.from_data[k] = self.theta[k], self.effect_information[k]
@@ -170,11 +170,11 @@ cdef class Flow:
         cdef double energy = 0.5 * dot(momentum, momentum, size) - value
         self.log_likelihood[0] = self.latest
         self.weigh(step, adapt)
-        for leap in range(leaps + 1):
-            if leap:
+        for k_step in range(n_steps + 1):
+            if k_step:
                 self.drift()
-                value = self.evaluate(PAIR_VALUE if leap == leaps else PAIR_GRADIENT)
-            self.kick(1 if 0 < leap < leaps else 0.5)
+                value = self.evaluate(PAIR_VALUE if k_step == n_steps else PAIR_GRADIENT)
+            self.kick(1 if 0 < k_step < n_steps else 0.5)
         chance = exp(energy + value - 0.5 * dot(momentum, momentum, size))
         chance = 0 if isnan(chance) else chance
         # The test's uniform creeps round (-1, 1), so that rejections, which turn the momentum
@@ -197,7 +197,7 @@ cdef class Flow:
             self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + change, 1)
 
 
-cdef class Centred(Flow):
+cdef class Centred(Hamiltonian):
     """The sites' coordinates are R'x, with the factor R of each actor's path (`paths.pxd`)."""
 
     def __init__(self, Mixture mixture, Effects effects, point):
@@ -238,7 +238,7 @@ cdef class Centred(Flow):
         return value
 
 
-cdef class NonCentred(Flow):
+cdef class NonCentred(Hamiltonian):
     """After θ and ε come μ, each root L and λ. A root's coordinates are log L_aa and L_ab / L_bb.
 
     λ is reflected at 0 and 1.
@@ -291,7 +291,7 @@ cdef class NonCentred(Flow):
 
     cdef void drift(self) noexcept nogil:
         cdef Py_ssize_t last = self.size - 1
-        Flow.drift(self)
+        Hamiltonian.drift(self)
         if not -1 < self.q[last] < 2:
             self.q[last] = self.momentum[last] = NAN
         elif not 0 <= self.q[last] <= 1:

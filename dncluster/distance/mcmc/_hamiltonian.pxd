@@ -1,10 +1,10 @@
 from libc.stdint cimport uint8_t
 from numpy.random cimport bitgen_t
 
-from dncluster.distance._effects cimport Effects
-from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport Pairs
-from dncluster.distance.paths cimport Paths
+from dncluster.distance.dense._effects cimport Effects
+from dncluster.distance.mcmc._mixture cimport Mixture
+from dncluster.distance.dense._pair cimport Pairs
+from dncluster.distance.mcmc.paths cimport Paths
 
 
 cdef enum:
@@ -18,7 +18,7 @@ cdef enum:
     TYPICAL_BLENDING, CENTRE_PRECISION, BLENDING_INFORMATION, NON_CENTRED, TYPICALS
 
 
-cdef class Flow:
+cdef class Hamiltonian:
     cdef Mixture mixture
     cdef Pairs pairs
     cdef Effects effects
@@ -41,12 +41,12 @@ cdef class Flow:
     cdef void move(self, bitgen_t* rng, Py_ssize_t least, bint adapt) noexcept nogil
 
 
-cdef class Centred(Flow):
+cdef class Centred(Hamiltonian):
     cdef double[:, ::1] factors
     cdef double[::1] tightness
 
 
-cdef class NonCentred(Flow):
+cdef class NonCentred(Hamiltonian):
     cdef const double[:, :, ::1] spreads
     cdef const double[::1] typical
     cdef double[:, :, ::1] root_gradient

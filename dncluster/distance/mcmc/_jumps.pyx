@@ -14,9 +14,9 @@ from libc.string cimport memcmp, memcpy
 from numpy.random cimport bitgen_t
 
 from dncluster.core._labels cimport filter_forward, sample_backward
-from dncluster.distance._mixture cimport Mixture
-from dncluster.distance._pair cimport Pairs
-from dncluster.distance.paths cimport factor_path, solve_backward, solve_forward
+from dncluster.distance.mcmc._mixture cimport Mixture
+from dncluster.distance.dense._pair cimport Pairs
+from dncluster.distance.mcmc.paths cimport factor_path, solve_backward, solve_forward
 
 
 cdef class Jumps:

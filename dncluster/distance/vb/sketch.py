@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import orthogonal_procrustes
 
-from ..core.dyads import Dyads
-from ..core.protocol import Array
+from ...core.dyads import Dyads
+from ...core.protocol import Array
 
 _MEMORY = 0.4
 """The weight of a snapshot in the sketch of the next one, or of the one before."""

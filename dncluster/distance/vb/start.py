@@ -13,18 +13,18 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
 from scipy.special import logit
 
-from ..core import team
-from ..core.dyads import Dyads
-from ..core.graphs import Graphs
-from ..core.partition import Partitioner, derive
-from ..core.protocol import Array, Start, Tick
-from . import clouds as mixtures
-from .clouds import Clouds
-from .layout import Layout
+from ...core import team
+from ...core.dyads import Dyads
+from ...core.graphs import Graphs
+from ...core.partition import Partitioner, derive
+from ...core.protocol import Array, Start, Tick
+from ..dense.ties import DenseTies
+from ..dense.units import LEVEL, REACH, SHARE, Units
+from ..priors import Priors
+from . import mixture as mixtures
+from .mixture import Mixture
 from .placement import Placement, Placer
-from .priors import Priors
 from .sketch import sketch, strengths
-from .units import LEVEL, REACH, SHARE, Units
 
 _DIMS = (2, 3, 4, 6, 8, 12)
 _STARTS = 4
@@ -44,20 +44,20 @@ def dims_to_try(n_communities: int, n_actors: int) -> list[int]:
 @dataclass(frozen=True)
 class Found:
     placed: Placement
-    clouds: Clouds
+    mixture: Mixture
 
     @property
     def evidence(self) -> float:
-        return self.placed.peak + self.clouds.evidence
+        return self.placed.peak + self.mixture.evidence
 
 
-class Search:
+class Starter:
     """Keeps the placements that all numbers of communities share. Threads may share it."""
 
     def __init__(
-        self, dyads: Dyads, layout: Layout, units: Units, given: Mapping[str, float], best: str
+        self, dyads: Dyads, dense: DenseTies, units: Units, given: Mapping[str, float], best: str
     ) -> None:
-        self.dyads, self.layout, self.units = dyads, layout, units
+        self.dyads, self.dense, self.units = dyads, dense, units
         self.strengths = strengths(dyads, units.ties, best)
         mean = dyads.y[dyads.is_tie].sum() / dyads.n_observed / units.value
         level = {"binary": logit(mean), "count": np.log(mean), "continuous": mean}
@@ -78,7 +78,7 @@ class Search:
         tick: Tick,
     ) -> Start:
         """Go up through the dimensions for as long as the evidence grows."""
-        threads = team.useful_threads(threads, self.layout.codes.size)
+        threads = team.useful_threads(threads, self.dense.codes.size)
         partitioner = Partitioner(self._strong, seed, threads, tick)
         count = (starts or _STARTS) // 2 if n_communities > 1 else 0
         labellings = partitioner.candidates(n_communities, count) if count else []
@@ -89,7 +89,7 @@ class Search:
                 trees = (starts or _STARTS) - count
                 rng = derive(seed, 2, p)
                 own = [_tree_labels(found.placed, n_communities, rng, k) for k in range(trees)]
-                earlier = [best.clouds.weights] if best else []
+                earlier = [best.mixture.weights] if best else []
                 placer = self._placer(p, threads, tick)
                 found = self._divide(found, own + labellings + earlier, placer)
             if best and not found.evidence > best.evidence:
@@ -117,7 +117,7 @@ class Search:
         return np.array([self.dyads.t[rows], self.dyads.i[rows], self.dyads.j[rows]])
 
     def _placer(self, dim: int, threads: int, tick: Tick) -> Placer:
-        return Placer(self.layout, self.units, self.priors, self._links, dim, threads, tick)
+        return Placer(self.dense, self.units, self.priors, self._links, dim, threads, tick)
 
     def _as_one(self, dim: int, seed: np.random.SeedSequence, threads: int, tick: Tick) -> Found:
         with self._lock:
@@ -138,10 +138,10 @@ class Search:
         for p in range(dim + _SPARE_DIMS, dim - 1, -1):
             positions = _principal(positions, self.dyads.present, p)
             placer = self._placer(p, threads, tick)
-            clouds = Clouds(np.zeros((1, p)), np.eye(p)[None], 0.3, np.ones((2, 1)), together)
-            placed, clouds = placer.climb(placer.at(positions, theta, 0.05), clouds, 25)
+            mixture = Mixture(np.zeros((1, p)), np.eye(p)[None], 0.3, np.ones((2, 1)), together)
+            placed, mixture = placer.climb(placer.at(positions, theta, 0.05), mixture, 25)
             positions, theta = placed.positions, placed.theta
-        return self._refine(placed, mixtures.fit(placed.seen, clouds, self.priors, 4), placer)
+        return self._refine(placed, mixtures.fit(placed.seen, mixture, self.priors, 4), placer)
 
     def _divide(self, one: Found, labellings: list[Array], placer: Placer) -> Found:
         seen = one.placed.seen
@@ -149,15 +149,15 @@ class Search:
             mixtures.fit(seen, mixtures.first_guess(seen, weights, self.priors), self.priors, 5)
             for weights in labellings
         ]
-        clouds = max(fits, key=lambda fit: fit.evidence)
-        placed = placer.hop(one.placed, clouds)
-        return self._refine(placed, mixtures.fit(placed.seen, clouds, self.priors, 4), placer)
+        mixture = max(fits, key=lambda fit: fit.evidence)
+        placed = placer.hop(one.placed, mixture)
+        return self._refine(placed, mixtures.fit(placed.seen, mixture, self.priors, 4), placer)
 
-    def _refine(self, placed: Placement, clouds: Clouds, placer: Placer) -> Found:
+    def _refine(self, placed: Placement, mixture: Mixture, placer: Placer) -> Found:
         last = -np.inf
         for _ in range(_MOST_TURNS):
-            placed, clouds = placer.climb(placed, clouds, 20)
-            found = Found(placed, clouds := mixtures.fit(placed.seen, clouds, self.priors, 4))
+            placed, mixture = placer.climb(placed, mixture, 20)
+            found = Found(placed, mixture := mixtures.fit(placed.seen, mixture, self.priors, 4))
             if abs(found.evidence - last) < 3e-3 * placed.seen.precision.size:
                 break
             last = found.evidence
@@ -165,18 +165,18 @@ class Search:
 
     def _start(self, found: Found) -> Start:
         """The public state, on its principal axes."""
-        placed, clouds = found.placed, found.clouds
+        placed, mixture = found.placed, found.mixture
         inside = placed.positions[self.dyads.present]
         middle = inside.mean(axis=0)
         axes = _axes(inside - middle)
         point = {
             "theta": placed.theta,
-            "labels": clouds.weights.argmax(axis=2).T.astype(np.int32),
+            "labels": mixture.weights.argmax(axis=2).T.astype(np.int32),
             "positions": (placed.positions.transpose(1, 0, 2) - middle) @ axes,
-            "centres": (clouds.centres - middle) @ axes,
-            "roots": axes.T @ np.linalg.cholesky(clouds.shapes),
-            "chain": clouds.chain,
-            "blending": np.array([clouds.blending]),
+            "centres": (mixture.centres - middle) @ axes,
+            "roots": axes.T @ np.linalg.cholesky(mixture.shapes),
+            "chain": mixture.chain,
+            "blending": np.array([mixture.blending]),
         }
         extras = {
             "site_information": placed.seen.precision.T.copy(),
@@ -189,16 +189,16 @@ class Search:
 
     def _automatic(self, found: Found) -> dict[str, float]:
         """Priors centred on what was found, in the kernels' units."""
-        placed, clouds, priors, present = (
+        placed, mixture, priors, present = (
             found.placed,
-            found.clouds,
+            found.mixture,
             self.priors,
             self.dyads.present,
         )
-        count, dim = clouds.centres.shape
+        count, dim = mixture.centres.shape
         square = self.units.stretch(placed.theta) ** 2
-        sizes = clouds.weights.sum(axis=(0, 1))
-        variance = np.exp(np.average(np.log(clouds.variances), weights=sizes))
+        sizes = mixture.weights.sum(axis=(0, 1))
+        variance = np.exp(np.average(np.log(mixture.variances), weights=sizes))
         spread = placed.positions[present].var(axis=0).mean() + variance
         automatic = {
             "spread_scale": priors.spread_shape * spread / square,
@@ -209,7 +209,7 @@ class Search:
             automatic["reach_concentration"] = float(np.clip(1 / scatter, 2, 50))
         # Where hardly anyone moves, a blending near 0 fits as well as any. Positions then say
         # nothing of the later labels, and only the prior keeps those from wandering.
-        labels = clouds.weights.argmax(axis=2)
+        labels = mixture.weights.argmax(axis=2)
         stays = (labels[1:] == labels[:-1])[present[1:] & present[:-1]]
         odds = min(stays.sum() / ((~stays).sum() + 1), _STAYING_ODDS[1])
         if odds > _STAYING_ODDS[0]:

@@ -19,7 +19,7 @@ import numpy as np
 
 from libc.math cimport exp, log
 
-from dncluster.distance._pair cimport OFFSET, PAIR_CONTINUOUS, PAIR_RANK, RECEIVE, SEND, Pairs
+from dncluster.distance.dense._pair cimport OFFSET, PAIR_CONTINUOUS, PAIR_RANK, RECEIVE, SEND, Pairs
 
 
 cdef double SLOPE_PRECISION = 50

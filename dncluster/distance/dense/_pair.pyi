@@ -1,7 +1,7 @@
 from contextlib import AbstractContextManager
 
-from ..core.protocol import Array
-from .layout import Layout
+from ...core.protocol import Array
+from .ties import DenseTies
 
 class Pairs:
     T: int
@@ -9,7 +9,7 @@ class Pairs:
     p: int
     threads: int
     blur: float
-    def __init__(self, layout: Layout, dim: int, threads: int = 1) -> None: ...
+    def __init__(self, dense: DenseTies, dim: int, threads: int = 1) -> None: ...
     def teamed(self) -> AbstractContextManager[None]: ...
     def evaluate(self, x: Array) -> tuple[float, Array]: ...
     def information(self) -> Array: ...

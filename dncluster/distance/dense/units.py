@@ -11,8 +11,8 @@ from math import exp
 
 import numpy as np
 
-from ..core.protocol import Array, State
-from .priors import Priors, rescaled
+from ...core.protocol import Array, State
+from ..priors import Priors, rescaled
 
 LEVEL, SHARE, NOISE, SLOPE, REACH = range(5)
 

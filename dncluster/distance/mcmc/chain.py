@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..core import team
-from ..core._variates import restore_generator, save_generator
-from ..core.protocol import Start, State
-from ._effects import Effects
-from ._pair import Pairs
+from ...core import team
+from ...core._variates import restore_generator, save_generator
+from ...core.protocol import Start, State
+from ..dense._effects import Effects
+from ..dense._pair import Pairs
+from ..dense.ties import DenseTies
+from ..dense.units import Units
+from ..priors import Priors
 from ._sweeps import Sampler
-from .layout import Layout
-from .priors import Priors
-from .units import Units
 
 _DYADS_PER_ROUND = 25_000
 """A smaller network makes several rounds of moves in a sweep, which costs it next to nothing."""
@@ -21,14 +21,19 @@ class DistanceChain:
     """Meets ``core.protocol.Chain``."""
 
     def __init__(
-        self, layout: Layout, units: Units, start: Start, seed: np.random.SeedSequence, threads: int
+        self,
+        dense: DenseTies,
+        units: Units,
+        start: Start,
+        seed: np.random.SeedSequence,
+        threads: int,
     ) -> None:
         self.units, self.rng = units, np.random.default_rng(seed)
         self.point = units.point(start.state)
         _disperse(self.point, start.extras, self.rng)
         n, n_times, dim = self.point["positions"].shape
         priors = Priors(**units.inner_priors(start.priors))
-        pairs = Pairs(layout, dim, team.useful_threads(threads, layout.codes.size))
+        pairs = Pairs(dense, dim, team.useful_threads(threads, dense.codes.size))
         rounds = min(max(_DYADS_PER_ROUND // (n_times * n * n), 1), _MOST_ROUNDS)
         effects = Effects(pairs, units.reach, priors)
         self.sampler = Sampler(effects, self.point, priors, self.rng, rounds)

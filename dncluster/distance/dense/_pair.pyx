@@ -3,7 +3,7 @@
     η_ijt = offset_j − d_ijt (receive_j + send_i)
 
 Arrays over sites, a site being one actor at one time, are laid out (n, T, ...). The row
-loops see only the actors present, each in its seat of the `Layout`.
+loops see only the actors present, each in its seat of the `DenseTies`.
 """
 
 from contextlib import contextmanager
@@ -42,20 +42,20 @@ FAMILIES = {
 
 
 cdef class Pairs:
-    """A network's `Layout` with room for one set of positions. Threads share the snapshots."""
+    """A network's `DenseTies` with room for one set of positions. Threads share the snapshots."""
 
-    def __init__(self, layout, Py_ssize_t dim, Py_ssize_t threads=1):
-        (self.T, self.n), width = layout.seats.shape, layout.codes.shape[2]
+    def __init__(self, dense, Py_ssize_t dim, Py_ssize_t threads=1):
+        (self.T, self.n), width = dense.seats.shape, dense.codes.shape[2]
         self.p, self.threads, self.team = dim, min(threads, self.T), 1
-        self.family, self.directed = FAMILIES[layout.ties], layout.directed
-        self.constant, self.n_ties = layout.constant, layout.n_ties
-        self.seats, self.seated, self.sizes = layout.seats, layout.seated, layout.sizes
-        self.codes = layout.codes
-        self.sent, self.received = layout.sent, layout.received
+        self.family, self.directed = FAMILIES[dense.ties], dense.directed
+        self.constant, self.n_ties = dense.constant, dense.n_ties
+        self.seats, self.seated, self.sizes = dense.seats, dense.seated, dense.sizes
+        self.codes = dense.codes
+        self.sent, self.received = dense.sent, dense.received
         if self.family == PAIR_RANK:
-            self.exposures = exposures = np.zeros((2, *layout.codes.shape), dtype=np.float32)
+            self.exposures = exposures = np.zeros((2, *dense.codes.shape), dtype=np.float32)
             self.sent, self.received = exposures
-            self.firsts, self.named, self.tied = layout.rankings
+            self.firsts, self.named, self.tied = dense.rankings
             self.race_work = np.empty((2, self.n))
         self.blur = 1e-12
         self.positions = simd.aligned(self.T, dim, width)

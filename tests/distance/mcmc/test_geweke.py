@@ -1,7 +1,7 @@
 import pytest
 
+from ..toys import KINDS, Kind
 from .geweke import z_scores
-from .toys import KINDS, Kind
 
 STEPS = 1000
 LIMIT = 4

@@ -5,7 +5,7 @@ from scipy import stats
 
 from dncluster.distance.priors import Priors
 
-from .toys import bind, draw_values, start_at, with_unit
+from ..toys import bind, draw_values, start_at, with_unit
 
 N, T, G, P = 5, 3, 2, 2
 PRESENT = np.arange(N) != np.array([[-1], [4], [-1]])

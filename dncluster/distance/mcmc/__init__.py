@@ -1,0 +1,1 @@
+"""The paper's model by Markov chain Monte Carlo."""
