@@ -22,7 +22,7 @@ _BLENDING_RANGE = (0.02, 0.98)
 
 @dataclass(frozen=True)
 class PseudoObservations:
-    """A quadratic stand-in for the likelihood: ``(points − X) @ whitening ~ N(0, I / precision)``."""
+    """A quadratic stand-in for the likelihood: (points − X) @ whitening ~ N(0, I / precision)."""
 
     points: Array
     precision: Array
