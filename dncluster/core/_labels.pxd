@@ -19,3 +19,11 @@ cdef void sample_backward(
     bitgen_t* rng, Py_ssize_t T, Py_ssize_t G, const double* transitions, double* filtered,
     int32_t* path,
 ) noexcept nogil
+
+cdef void sample_transitions(
+    bitgen_t* rng, const int32_t[:, :] labels, Py_ssize_t G, const double* prior, double* beta
+) noexcept nogil
+
+cdef double dirichlet_divergence(
+    Py_ssize_t rows, Py_ssize_t G, const double* counts, const double* prior, double* mean_log
+) noexcept nogil

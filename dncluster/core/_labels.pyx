@@ -2,10 +2,17 @@
 
 import numpy as np
 
-from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport lgamma
 from libc.stdint cimport int32_t
 from numpy.random cimport bitgen_t
+
+from dncluster.core._variates cimport bitgen_of, dirichlet
+from dncluster.core.special cimport digamma
+
+
+cdef extern from "recursions.h" nogil:
+    double dn_forward(Py_ssize_t, Py_ssize_t, const double*, const double*, const double*, double*)
+    void dn_backward(Py_ssize_t, Py_ssize_t, const double*, double*, double*, double*)
 
 
 cdef double filter_forward(
@@ -13,39 +20,7 @@ cdef double filter_forward(
     const double* log_emissions, double* filtered,
 ) noexcept nogil:
     """Fill `filtered` with P(Z_t | X_1..t) and return the log of the sum over all paths."""
-    cdef Py_ssize_t t, g, h
-    cdef double top, total, before, log_sum = 0, scale = 1
-    cdef double* now
-    cdef const double* emitted
-    for t in range(T):
-        now = filtered + t * G
-        emitted = log_emissions + t * G
-        for g in range(G):
-            now[g] = initial[g] if t == 0 else 0
-        if t:
-            for h in range(G):
-                before = now[h - G]
-                for g in range(G):
-                    now[g] += before * transitions[h * G + g]
-        top = -INFINITY
-        for g in range(G):
-            if now[g] > 0 and emitted[g] > top:
-                top = emitted[g]
-        total = 0
-        for g in range(G):
-            # Dropping weights under exp(-300) keeps slow subnormal numbers out of the sums.
-            now[g] = now[g] * exp(emitted[g] - top) if -300 < emitted[g] - top <= 0 else 0
-            total += now[g]
-        before = 1 / total
-        for g in range(G):
-            now[g] *= before
-        log_sum += top
-        if 1e-100 < scale * total < 1e100:
-            scale *= total
-        else:
-            log_sum += log(scale) + log(total)
-            scale = 1
-    return log_sum + log(scale)
+    return dn_forward(G, T, initial, transitions, log_emissions, filtered)
 
 
 cdef void smooth_backward(
@@ -56,27 +31,7 @@ cdef void smooth_backward(
 
     `work` has room for G numbers.
     """
-    cdef Py_ssize_t t, g, h
-    cdef double total, pair, before
-    cdef double* now
-    for t in range(T - 2, -1, -1):
-        now = filtered + t * G
-        for g in range(G):
-            work[g] = 0
-        for h in range(G):
-            before = now[h]
-            for g in range(G):
-                work[g] += before * transitions[h * G + g]
-        for g in range(G):
-            work[g] = now[G + g] / work[g] if work[g] > 0 else 0
-        for h in range(G):
-            total = 0
-            before = now[h]
-            for g in range(G):
-                pair = before * transitions[h * G + g] * work[g]
-                counts[h * G + g] += pair
-                total += pair
-            now[h] = total
+    dn_backward(G, T, transitions, filtered, counts, work)
 
 
 cdef void sample_backward(
@@ -98,6 +53,63 @@ cdef void sample_backward(
         while g < G - 1 and now[g] <= total:
             g += 1
         path[t] = <int32_t>g
+
+
+cdef void sample_transitions(
+    bitgen_t* rng, const int32_t[:, :] labels, Py_ssize_t G, const double* prior, double* beta
+) noexcept nogil:
+    """β_h | Z ~ Dirichlet(prior + counts), for (T, n) labels. `beta` and `prior` are (G + 1, G)."""
+    cdef Py_ssize_t t, i, k
+    for k in range((G + 1) * G):
+        beta[k] = prior[k]
+    for t in range(labels.shape[0]):
+        for i in range(labels.shape[1]):
+            beta[(labels[t - 1, i] + 1 if t else 0) * G + labels[t, i]] += 1
+    for k in range(G + 1):
+        dirichlet(rng, G, beta + k * G, beta + k * G)
+
+
+cdef double dirichlet_divergence(
+    Py_ssize_t rows, Py_ssize_t G, const double* counts, const double* prior, double* mean_log
+) noexcept nogil:
+    """Σ_h KL(Dirichlet(counts_h) ‖ Dirichlet(prior_h)). Fills (rows, G) `mean_log`, E log β."""
+    cdef Py_ssize_t h, k
+    cdef double total, prior_total, psi, divergence = 0
+    for h in range(rows):
+        total = prior_total = 0
+        for k in range(h * G, (h + 1) * G):
+            total, prior_total = total + counts[k], prior_total + prior[k]
+        psi = digamma(total)
+        divergence += lgamma(total) - lgamma(prior_total)
+        for k in range(h * G, (h + 1) * G):
+            mean_log[k] = digamma(counts[k]) - psi
+            if counts[k] != prior[k]:
+                divergence += lgamma(prior[k]) - lgamma(counts[k])
+                divergence += (counts[k] - prior[k]) * mean_log[k]
+    return divergence
+
+
+def dirichlet_terms(const double[:, ::1] counts, const double[:, ::1] prior):
+    """E log β under the Dirichlets with these rows of counts, and their divergence."""
+    cdef Py_ssize_t rows = counts.shape[0], G = counts.shape[1]
+    if prior.shape[0] != rows or prior.shape[1] != G:
+        raise ValueError("the counts and the prior differ in shape")
+    cdef double[:, ::1] mean_log = np.empty((rows, G))
+    divergence = dirichlet_divergence(rows, G, &counts[0, 0], &prior[0, 0], &mean_log[0, 0])
+    return np.asarray(mean_log), divergence
+
+
+def draw_transitions(generator, labels, const double[:, ::1] prior):
+    """(G + 1, G): the initial probabilities, then the transition matrix, given (T, n) labels."""
+    cdef Py_ssize_t G = prior.shape[1]
+    if prior.shape[0] != G + 1 or not 0 <= np.min(labels) <= np.max(labels) < G:
+        raise ValueError("the labels do not match the prior")
+    cdef double[:, ::1] beta = np.empty((G + 1, G))
+    with generator.bit_generator.lock:
+        sample_transitions(
+            bitgen_of(generator), np.asarray(labels, np.int32), G, &prior[0, 0], &beta[0, 0]
+        )
+    return np.asarray(beta)
 
 
 cdef class _Chains:
@@ -165,9 +177,8 @@ def sample_paths(log_emissions, initial, transitions, generator):
     cdef _Chains chains = _Chains(log_emissions, initial, transitions)
     cdef int32_t[:, ::1] paths = np.empty((chains.n, chains.T), dtype=np.int32)
     cdef Py_ssize_t i
-    bits = generator.bit_generator
-    cdef bitgen_t* rng = <bitgen_t*>PyCapsule_GetPointer(bits.capsule, "BitGenerator")
-    with bits.lock, nogil:
+    cdef bitgen_t* rng = bitgen_of(generator)
+    with generator.bit_generator.lock, nogil:
         for i in range(chains.n):
             chains.forward(i)
             sample_backward(

@@ -81,6 +81,13 @@ cdef inline double dot(const double* a, const double* b, Py_ssize_t p) noexcept 
     return total
 
 
+cdef inline void add_scaled(double* to, double k, const double* x, Py_ssize_t p) noexcept nogil:
+    """to += k x."""
+    cdef Py_ssize_t at
+    for at in range(p):
+        to[at] += k * x[at]
+
+
 cdef inline void multiply(
     const double* a, const double* x, double* out, Py_ssize_t p
 ) noexcept nogil:

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...core._labels import forward_backward
+from ...core.dirichlet import Dirichlet
 from ...core.graphs import Graphs
 from ...core.protocol import Array, Tick
 from ...core.spectral import unit
 from ..vb.climb import Climb
-from ..vb.distributions import Dirichlet, TruncatedNormal, VonMisesFisher
+from ..vb.distributions import TruncatedNormal, VonMisesFisher
 from ..vb.factors import Actors, Factors
 from .field import Field, Labels, Point
 from .lbfgs import ROUNDING, Lbfgs

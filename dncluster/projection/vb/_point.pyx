@@ -15,10 +15,11 @@ from libc.string cimport memcpy
 
 from dncluster.core.linalg cimport dot
 from dncluster.projection.vb.positive cimport Positive as Moments, positive
-from dncluster.projection.vb.special cimport Direction, digamma, direction
+from dncluster.core.special cimport Direction, digamma, direction
 
 from dncluster.projection.vb.factors import LEAST_SPREAD, Actors, Factors
-from dncluster.projection.vb.distributions import VonMisesFisher, Dirichlet, Gamma, TruncatedNormal
+from dncluster.core.dirichlet import Dirichlet
+from dncluster.projection.vb.distributions import VonMisesFisher, Gamma, TruncatedNormal
 
 
 cdef list carve(store, shapes):

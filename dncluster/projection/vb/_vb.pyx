@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport log
 
 from dncluster.projection.vb.positive cimport Positive, positive
-from dncluster.projection.vb.special cimport Direction, direction
+from dncluster.core.special cimport Direction, direction
 
 from dncluster.core import simd
 

@@ -3,9 +3,9 @@
 from collections.abc import Container
 from math import isfinite
 
+from ...core.optimise import Anderson
 from ...core.protocol import Array
 from ._point import Point
-from .anderson import Anderson
 from .climb import Climb
 from .dense import DenseBound
 from .factors import Factors

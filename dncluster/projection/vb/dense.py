@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from ...core import team
+from ...core.dirichlet import Dirichlet
 from ...core.protocol import Array, Tick
 from ._point import Point
 from ._relabel import Relabel
 from ._sweep import Sweep
 from ._vb import Rows
-from .distributions import Dirichlet
 from .factors import Actors, Factors
 
 _DYADS_BETWEEN_TICKS = 10_000_000

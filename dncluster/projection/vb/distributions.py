@@ -27,19 +27,6 @@ class Gamma:
         self.mean = shape / rate
 
 
-class Dirichlet:
-    """One Dirichlet distribution for each row."""
-
-    def __init__(self, counts: Array) -> None:
-        self.counts = counts
-        self.totals = counts.sum(axis=1, keepdims=True)
-        self.mean_log = special.digamma(counts) - special.digamma(self.totals)
-        self.log_norm = special.gammaln(counts).sum() - special.gammaln(self.totals).sum()
-
-    def divergence(self, prior: "Dirichlet") -> float:
-        return prior.log_norm - self.log_norm + np.vdot(self.counts - prior.counts, self.mean_log)
-
-
 class VonMisesFisher:
     """One von Mises-Fisher distribution for each row of natural parameters."""
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...core.dirichlet import Dirichlet
 from ...core.protocol import Array
 from ..priors import Priors
-from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
+from .distributions import Gamma, TruncatedNormal, VonMisesFisher
 
 LEAST_SPREAD = 0.05
 """The automatic prior keeps the noise in a position above this share of its length."""

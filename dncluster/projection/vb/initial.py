@@ -8,10 +8,11 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 from scipy.special import expit, logit
 
+from ...core.dirichlet import Dirichlet
 from ...core.dyads import Dyads
 from ...core.protocol import Array, State
 from ..priors import Priors
-from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
+from .distributions import Gamma, TruncatedNormal, VonMisesFisher
 from .factors import Actors, Factors
 
 _SPREAD = 0.08

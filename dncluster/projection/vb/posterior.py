@@ -8,9 +8,10 @@ from scipy import special
 from ...core._labels import sample_paths
 from ...core._labels import viterbi as most_probable_paths
 from ...core._variates import draw_von_mises_fisher
+from ...core.dirichlet import Dirichlet
 from ...core.protocol import INTERVAL, Posterior, Start, State
 from ..priors import Priors
-from .distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
+from .distributions import Gamma, TruncatedNormal, VonMisesFisher
 from .factors import Actors, Factors
 
 FACTOR_AXES = {

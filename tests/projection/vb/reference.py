@@ -5,7 +5,7 @@ from scipy import optimize, stats
 from scipy.special import digamma, expit
 
 from dncluster.core._labels import forward_backward
-from dncluster.projection.vb.distributions import Dirichlet
+from dncluster.core.dirichlet import Dirichlet
 
 
 def dyad_terms(y, means, covariances, q):

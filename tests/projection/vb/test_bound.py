@@ -8,10 +8,11 @@ from scipy import integrate, special, stats
 from scipy.special import logsumexp
 
 import dncluster as dn
+from dncluster.core.dirichlet import Dirichlet
 from dncluster.core.dyads import Dyads
 from dncluster.projection import likelihood
 from dncluster.projection.vb.cavi import SCALES, CoordinateAscent
-from dncluster.projection.vb.distributions import Dirichlet, Gamma, TruncatedNormal, VonMisesFisher
+from dncluster.projection.vb.distributions import Gamma, TruncatedNormal, VonMisesFisher
 
 from . import reference
 from .networks import cases, exact, excess, measured, no_tick, random_dyads

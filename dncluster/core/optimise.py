@@ -1,11 +1,51 @@
-"""Anderson's extrapolation of a fixed-point iteration."""
+"""What every variational fit needs: a monitor of its bound, and Anderson's acceleration."""
+
+from math import inf, isfinite
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from ...core.protocol import Array
+from .protocol import Array
 
-_LONGEST = 1.0
+_WINDOW = 5
+_LONGEST_STEP = 1.0
+
+
+class Monitor:
+    """Keeps the bound of every iteration as it was, and says when it has stopped rising."""
+
+    def __init__(self) -> None:
+        self.trace: list[float] = []
+        self._records: list[float] = []
+        self._stalled = False
+
+    @property
+    def best(self) -> float:
+        """The highest bound so far."""
+        return self._records[-1] if self._records else -inf
+
+    def record(self, bound: float, plain: bool = True) -> bool:
+        """Note an iteration's bound, and return whether it is the highest so far.
+
+        A ``plain`` iteration is one from the best point that cannot lower the bound. If it does
+        not raise it, what is left to gain is lost in rounding.
+        """
+        if not isfinite(bound):
+            raise FloatingPointError(
+                f"The variational bound was {bound} at iteration {len(self.trace) + 1}. If you "
+                "gave priors, try less extreme ones; otherwise try another dim, or MCMC."
+            )
+        self.trace.append(bound)
+        if rose := bound > self.best:
+            self._records.append(bound)
+        self._stalled = plain and not rose
+        return rose
+
+    def converged(self, tol: float) -> bool:
+        """Whether the last four rises of the bound, together, came to under ``tol`` of its size."""
+        recent = self._records[-_WINDOW:]
+        slow = len(recent) == _WINDOW and recent[-1] - recent[0] < tol * abs(self.best)
+        return tol > 0 and (slow or self._stalled)
 
 
 class Anderson:
@@ -42,4 +82,6 @@ class Anderson:
             return None
         step = blend.astype(np.float32) @ leaps
         longest = float(np.abs(step).max())
-        return step * (_LONGEST / max(longest, _LONGEST)) if 0 < longest < np.inf else None
+        return (
+            step * (_LONGEST_STEP / max(longest, _LONGEST_STEP)) if 0 < longest < np.inf else None
+        )
