@@ -12,7 +12,7 @@ if _find_spec(".core._cpu", __name__) is None:
         "dncluster's compiled kernels are not built. In the checkout, run: pip install -e ."
     )
 
-from . import datasets, metrics
+from . import datasets, metrics, terms
 from ._versions import show_versions
 from .core.errors import ConvergenceWarning, DataWarning, InputError, SelectionWarning
 from .distance import Distance
@@ -45,4 +45,5 @@ __all__ = [
     "select",
     "show_versions",
     "simulate",
+    "terms",
 ]

@@ -63,6 +63,10 @@ class Family(ABC):
         """The values as ``evaluate`` takes them. NaN stays NaN."""
         return y / self.unit
 
+    def signal(self, y: Array) -> Array:
+        """An earlier value, in the unit of the data, as the terms that remember it take it."""
+        return self.encode(y)
+
     @property
     def start(self) -> Array:
         """A first guess at θ."""

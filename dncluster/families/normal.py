@@ -38,6 +38,9 @@ class Normal(Family):
         log_density = -0.5 * z * z - np.log(sd * self.unit * np.sqrt(2 * np.pi))
         return Derivatives(log_density, z / sd, np.full(z.shape, sd**-2), (z * z - 1)[None])
 
+    def signal(self, y: Array) -> Array:
+        return y / self.unit - self.level
+
     def mean(self, eta: Array, theta: Array) -> Array:
         return self.unit * eta
 

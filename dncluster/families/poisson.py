@@ -25,6 +25,9 @@ class Poisson(Family):
         mean = self.mean(eta, theta)
         return Derivatives(y * eta - mean - gammaln(y + 1), y - mean, mean, no_parameters(eta))
 
+    def signal(self, y: Array) -> Array:
+        return np.log1p(y)
+
     def mean(self, eta: Array, theta: Array) -> Array:
         return np.exp(np.minimum(eta, LARGEST_LOG_MEAN))
 

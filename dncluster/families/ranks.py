@@ -41,6 +41,9 @@ class Ranks(Family):
         places *= ordered < np.fmax.reduce(keys, axis=-1, keepdims=True)
         return np.where(np.isnan(y), y, np.take_along_axis(places, order.argsort(axis=-1), axis=-1))
 
+    def signal(self, y: Array) -> Array:
+        return (y > 0) / np.sqrt(np.maximum(y, 1)) if self.best == "lowest" else np.log1p(y)
+
     def evaluate(self, y: Array, eta: Array, theta: Array) -> Derivatives:
         """With L_k the worth that is left at place k, log p = Σ_named (η − log L_place).
 

@@ -1,5 +1,5 @@
 """The projection model."""
 
-from .model import Projection
+from .spec import Projection
 
 __all__ = ["Projection"]

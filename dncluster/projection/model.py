@@ -1,10 +1,8 @@
 """The projection model, bound to one network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property, partial
 from threading import Lock
-from typing import ClassVar
 
 import numpy as np
 
@@ -17,7 +15,6 @@ from ..core.protocol import COMMON_AXES, Array, Chain, Partition, Posterior, Sta
 from . import likelihood, search
 from .mcmc.chain import GibbsChain
 from .path import LARGEST_EXACT, wants_sparse
-from .priors import Priors
 from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
 from .vb import posterior as approximation
@@ -27,30 +24,6 @@ from .vb.climb import Climb
 from .vb.dense import DenseBound
 from .vb.factors import Factors
 from .vb.start import Starter
-
-
-@dataclass(frozen=True)
-class Projection:
-    """The projection model for binary ties: ``logit P(i → j) = α + s_j X_i'X_j``.
-
-    Communities are directions in the latent space.
-
-    Parameters
-    ----------
-    priors
-        Any of ``intercept_variance``, ``propensity_scale``, ``precision_shape``,
-        ``precision_scale``, ``initial_concentration``, ``transition_concentration`` and
-        ``stickiness``. The rest are set from the data.
-    """
-
-    priors: Mapping[str, float] | None = None
-    ties: ClassVar[str] = "binary"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "priors", Priors.checked(self.priors, "projection"))
-
-    def _bind(self, dyads: Dyads, sparse: bool | None = None) -> "ProjectionModel":
-        return ProjectionModel(dyads, self.priors or {}, sparse)
 
 
 class ProjectionModel:

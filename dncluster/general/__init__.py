@@ -1,0 +1,1 @@
+"""The methods for any geometry, any kind of tie and any terms."""

@@ -1,0 +1,1 @@
+"""Gaussian variational Bayes: one bound, of which each part of the model supplies a factor."""

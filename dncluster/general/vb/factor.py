@@ -1,0 +1,64 @@
+"""What one part of the model supplies to the bound."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...core.protocol import INTERVAL, Array, State
+
+
+class Factor(Protocol):
+    """A factor of the approximation, which adds an independent part to each row's η.
+
+    Its parameters are named, unconstrained float32 arrays. To evaluate the bound, the caller
+    runs ``place``, then ``add`` and ``collect`` on each span of rows, and then ``finish``. The
+    gradient must be exact. The preconditioner need only be symmetric and positive.
+    """
+
+    def place(self, values: State, gradient: State) -> None:
+        """Take these parameters. ``gradient`` has their shapes and holds zeros; keep it."""
+
+    def add(self, span: slice, mean: Array, variance: Array) -> None:
+        """Add the mean and the variance of its part of η, for these rows (float32)."""
+
+    def collect(self, span: slice, gradient: Array, curvature: Array) -> None:
+        """Take the derivatives of the expected log-likelihood, weights included.
+
+        ``gradient`` is the one in η's mean, and ``curvature`` is −2 times the one in its variance.
+        """
+
+    def finish(self) -> float:
+        """Complete the bound's gradient. Return E log prior − E log q."""
+
+    def precondition(self, gradient: State, step: State) -> None:
+        """Write to ``step`` about (minus the Hessian)⁻¹ ``gradient``, at the point last placed."""
+
+
+@dataclass
+class Marginals:
+    """Summaries of some entries of a state, and what is needed to draw them."""
+
+    mean: State = field(default_factory=dict)
+    sd: State = field(default_factory=dict)
+    lower: State = field(default_factory=dict)
+    upper: State = field(default_factory=dict)
+    factors: State = field(default_factory=dict)
+
+    def normal(self, name: str, mean: Array, sd: Array) -> None:
+        self.mean[name], self.sd[name] = np.asarray(mean), np.asarray(sd)
+        self.lower[name], self.upper[name] = (
+            np.asarray(mean + float(z) * sd) for z in ndtri(INTERVAL)
+        )
+
+    def log_normal(self, name: str, location: Array, scale: Array) -> None:
+        """An entry whose log has this mean and this standard deviation."""
+        self.mean[name] = np.asarray(np.exp(location + scale**2 / 2))
+        self.sd[name] = np.asarray(self.mean[name] * np.sqrt(np.expm1(scale**2)))
+        self.lower[name], self.upper[name] = (
+            np.asarray(np.exp(location + float(z) * scale)) for z in ndtri(INTERVAL)
+        )
+
+    def __or__(self, other: "Marginals") -> "Marginals":
+        return Marginals(**{key: part | vars(other)[key] for key, part in vars(self).items()})

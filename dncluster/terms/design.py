@@ -1,0 +1,152 @@
+"""A model's terms on one network: their columns, their priors and their part of the predictor."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..core.dyads import Dyads
+from ..core.errors import InputError
+from ..core.protocol import Array, State
+from ..families import Family
+from . import activity
+from .history import History, Pairs
+from .term import Column, Term
+
+_FEW, _MANY = 4000, 1_000_000
+"""Dyads on which to measure the columns, and to look again before one is refused."""
+
+
+class Design:
+    """η_ijt = the geometry's part + Σ_k coefficient_k · column_k(t, i, j) + the activities.
+
+    A state holds each coefficient in the units of the data. The methods fit the *inner*
+    coefficients, of the columns over their scales, which are all of order 1. The ``intercept``,
+    if the geometry has none of its own, is the first column, with the prior sd given here.
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], dyads: Dyads, family: Family, intercept_sd: float | None
+    ) -> None:
+        self.terms, self.dyads, self.family = list(terms), dyads, family
+        self.history = History(dyads, family.signal)
+        self.activity = any(term.kind == "activity" for term in terms)
+        self.remembers = any(term.remembers for term in terms)
+        self.covariates = [term for term in terms if term.is_covariate]
+        self.intercept = intercept_sd is not None
+        found = [Column("intercept", lambda _: np.ones(()), 1.0, intercept_sd or 0)]
+        found = found * self.intercept + [c for t in terms for c in t.columns(dyads, family.unit)]
+        self._columns = list({column.name: column for column in found}.values())
+        self.names = [column.name for column in self._columns]
+        self.prior_sd = np.array([column.prior_sd for column in self._columns], dtype=float)
+        self.prior_mean = np.zeros(len(self.names))
+        # Continuous values may lie any number of standard deviations from 0.
+        self.prior_mean[: self.intercept] = family.level if family.unit != 1 else 0
+
+    @property
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        """The entries that the terms add to a state."""
+        return dict.fromkeys(self.names, ()) | (activity.axes(self.dyads) if self.activity else {})
+
+    @cached_property
+    def scales(self) -> Array:
+        """(k,)."""
+        if all(column.scale for column in self._columns):
+            return np.array([column.scale for column in self._columns], dtype=float)
+        pairs = self.pairs(*some_dyads(self.dyads, _FEW))
+        return np.array([c.scale or _spread(c.values(pairs)) or 1.0 for c in self._columns])
+
+    def pairs(self, t: Array, i: Array, j: Array) -> Pairs:
+        return Pairs(self.history, t, i, j)
+
+    def columns(self, t: Array, i: Array, j: Array) -> Array:
+        """(k, ...) float32: each column over its scale, for index arrays that broadcast."""
+        pairs = self.pairs(t, i, j)
+        table = np.empty((len(self.names), *pairs.shape), dtype=np.float32)
+        for k, (column, scale) in enumerate(zip(self._columns, self.scales, strict=True)):
+            table[k] = column.values(pairs) if scale == 1 else column.values(pairs) / scale
+        return table
+
+    def inner(self, state: State) -> Array:
+        """(k,): the inner coefficients of a state."""
+        return np.array([state[name] for name in self.names]) * self.scales / self.family.unit
+
+    def public(self, inner: Array) -> State:
+        """The inverse of ``inner``. It also serves for standard deviations."""
+        values = inner * self.family.unit / self.scales
+        return {name: np.array(value) for name, value in zip(self.names, values, strict=True)}
+
+    def predictor(self, state: State, pairs: Pairs) -> Array:
+        """The terms' part of η."""
+        total = activity.predictor(state, pairs.t, pairs.i, pairs.j) if self.activity else 0.0
+        for column in self._columns:
+            total = total + state[column.name] / self.family.unit * column.values(pairs)
+        return np.asarray(total)
+
+
+def check(terms: Sequence[Term], dyads: Dyads, by_row: bool = False) -> None:
+    """Raise ``InputError`` unless each term has its values, and its coefficient can be told apart.
+
+    With ``by_row``, only differences among one sender's partners count, as for ranks.
+    """
+    for term in terms:
+        term.check(dyads)
+    columns = [c for term in terms if term.is_covariate for c in term.columns(dyads, 1.0)]
+    doubtful = columns and _dependence(columns, dyads, _FEW, by_row)
+    if doubtful and (problem := _dependence(columns, dyads, _MANY, by_row)):
+        raise InputError(problem)
+
+
+def _dependence(columns: list[Column], dyads: Dyads, count: int, by_row: bool) -> str | None:
+    """What is wrong with the first column that a constant and the earlier ones determine."""
+    t, i, j = some_dyads(dyads, count)
+    pairs = Pairs(History(dyads, np.sign), t, i, j)
+    groups = np.unique((t * np.int64(dyads.n_actors) + i) * by_row, return_inverse=True)[1]
+    earlier = np.empty((len(t), 0))
+    for column in columns:
+        x = np.broadcast_to(column.values(pairs), t.shape)
+        x = x / (np.abs(x).max(initial=0) or 1)
+        x = x - (np.bincount(groups, x) / np.bincount(groups))[groups]
+        if np.abs(x).max(initial=0) < 1e-9:
+            among = "all the partners that an actor ranks" if by_row else "every observed pair"
+            return (
+                f"{column.name} is constant: it has the same value for {among}, so its effect "
+                "cannot be estimated. Leave the term out, or check the column."
+            )
+        x /= np.linalg.norm(x)
+        weights = np.linalg.lstsq(earlier, x)[0]
+        if np.linalg.norm(x - earlier @ weights) < 1e-5:
+            others = [c.name for c, w in zip(columns, weights, strict=False) if abs(w) > 1e-4]
+            return (
+                f"{column.name} is collinear with {' and '.join(others)}: one follows from the "
+                "rest, so their effects cannot be told apart. Leave one of these terms out."
+            )
+        earlier = np.column_stack([earlier, x])
+    return None
+
+
+def some_dyads(dyads: Dyads, count: int) -> tuple[Array, Array, Array]:
+    """``t, i, j`` of all pairs present if they are few, or else of some ties and random pairs."""
+    step = max(1, 2 * len(dyads.y) // count)
+    listed = [end[::step][~np.isnan(dyads.y[::step])] for end in (dyads.t, dyads.i, dyads.j)]
+    if dyads.unlisted_missing:
+        return listed[0], listed[1], listed[2]
+    t, i, j = random_pairs(dyads, count, np.random.default_rng(0))
+    return np.r_[listed[0], t], np.r_[listed[1], i], np.r_[listed[2], j]
+
+
+def random_pairs(dyads: Dyads, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """``t, i, j`` of ``count`` pairs of present actors, drawn evenly; of all, if they are fewer."""
+    sizes = dyads.present.sum(axis=1, dtype=np.int64)
+    ends, actors = np.cumsum(sizes * (sizes - 1)), np.nonzero(dyads.present)[1]
+    picks = np.arange(ends[-1]) if ends[-1] <= count else rng.integers(ends[-1], size=count)
+    t = np.searchsorted(ends, picks, side="right")
+    first, step = np.divmod(ends[t] - 1 - picks, sizes[t] - 1)
+    before = (np.cumsum(sizes) - sizes)[t]
+    i, j = actors[before + first], actors[before + (first + 1 + step) % sizes[t]]
+    return (t, i, j) if dyads.directed else (t, np.minimum(i, j), np.maximum(i, j))
+
+
+def _spread(values: Array) -> float:
+    largest = float(np.abs(values).max(initial=0))
+    return largest and largest * float(np.std(values / largest))

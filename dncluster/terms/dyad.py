@@ -1,0 +1,43 @@
+"""An attribute of the pair."""
+
+import numpy as np
+
+from ..core.dyads import Dyads
+from .term import Column, Term
+
+
+class Dyad(Term):
+    def check(self, dyads: Dyads) -> None:
+        dyads.covariates.pair(str(self.column), dyads.present)
+
+    def columns(self, dyads: Dyads, unit: float) -> list[Column]:
+        x = dyads.covariates.pair(str(self.column))
+        t, i, j = x.rows()
+        inside = (t < dyads.n_times) & (np.maximum(i, j) < dyads.n_actors) & np.isfinite(x.values)
+        return self.by_level(x.levels, x.values[inside], lambda p, code: code(x.at(p.t, p.i, p.j)))
+
+    def meaning(self) -> str:
+        return f"the pair's {self.column}"
+
+
+def dyad(column: str) -> Term:
+    """The pair's own value, such as the distance between two countries.
+
+    Parameters
+    ----------
+    column
+        A column of the network's ``dyad_attributes``. A number gets one coefficient, and a
+        category one for each level but the first.
+
+    Returns
+    -------
+    Term
+        For the ``terms`` of ``Projection`` or ``Distance``.
+
+    Examples
+    --------
+    >>> import dncluster as dn
+    >>> dn.Projection(terms=["auto", dn.terms.dyad("log_km")]).terms
+    ('auto', dyad('log_km'))
+    """
+    return Dyad(column)
