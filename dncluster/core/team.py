@@ -4,11 +4,13 @@ Threads are kept between pieces of work. A new one often starts on its maker's c
 over the dyads is over before the system moves it.
 """
 
+import atexit
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
+from functools import partial
 from math import ceil
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -26,8 +28,16 @@ _IDLE_SECONDS = 1.0
 
 _idle: deque[Inbox] = deque()
 """Whoever takes an inbox out of here decides whether its thread works again or ends."""
+_busy: set[Future[object]] = set()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_busy.clear)
+
+
+@atexit.register
+def _finish() -> None:
+    """After Ctrl-C a kernel may still be running, on arrays that the exit would free."""
+    wait(_busy.copy())
 
 
 def _serve(inbox: Inbox) -> None:
@@ -58,6 +68,8 @@ def _begin(work: Work) -> Future[object]:
         Thread(target=_serve, args=(inbox,), name="dncluster-team", daemon=True).start()
     future: Future[object] = Future()
     inbox.put((work, future))
+    _busy.add(future)
+    future.add_done_callback(_busy.discard)
     return future
 
 
@@ -97,6 +109,23 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item], threads: int) 
     with alongside([share] * (min(threads, len(items)) - 1), waiting.clear):
         share()
     return [results[index] for index in range(len(items))]
+
+
+def launch(
+    work: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> list[Future[Result]]:
+    """Begin ``work(item)`` for each item, on up to ``threads`` threads other than the caller's."""
+    futures: list[Future[Result]] = [Future() for _ in items]
+
+    def settle(index: int) -> None:
+        if futures[index].set_running_or_notify_cancel():
+            try:
+                futures[index].set_result(work(items[index]))
+            except BaseException as error:
+                futures[index].set_exception(error)
+
+    _begin(partial(spread, settle, range(len(items)), threads))
+    return futures
 
 
 def available_cores() -> int:

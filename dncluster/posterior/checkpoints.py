@@ -3,21 +3,21 @@
 import hashlib
 import json
 import os
-import tempfile
-import zipfile
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core import atomic
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Start, State
 from .alignment import Pivot
-from .legs import Cursor
 from .sampling import Run
+from .segments import Cursor
 from .summaries import Record, Totals
 
 FORMAT = "dncluster checkpoint"
@@ -28,10 +28,9 @@ _REMEDY = "To start afresh, delete it or give checkpoint another path."
 
 def fingerprint(dyads: Dyads) -> str:
     digest = hashlib.sha256()
-    for part in fields(dyads):
-        values = np.ascontiguousarray(getattr(dyads, part.name))
+    for values in dyads.to_arrays().values():
         digest.update(repr(values.shape).encode())
-        digest.update(values.data)
+        digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()
 
 
@@ -57,12 +56,14 @@ class Checkpoint:
             return None
         try:
             with self.path.open("rb") as handle, np.lib.npyio.NpzFile(handle) as file:
+                if damaged := file.zip.testzip():
+                    raise ValueError(damaged)
                 header = json.loads(file["header"].tobytes())
                 self._check(header)
                 return _unpack(header, dict(file)), header["notes"]
-        except InputError:
+        except (InputError, MemoryError):
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except Exception as error:  # zipfile answers damage with errors of every kind.
             raise InputError(
                 f"{self.path} is not a dncluster checkpoint, or it is damaged. It was left as it "
                 "is. Give checkpoint the path of a new file."
@@ -82,7 +83,10 @@ class Checkpoint:
                 raise InputError(f"The checkpoint {self.path} is of a run with {how}. {_REMEDY}")
 
     def write(self, notes: Mapping[str, Any], run: Run) -> None:
-        """Replace the file in one step, so that a kill leaves either the old one or the new."""
+        """Replace the file in one step, so that a kill leaves either the old one or the new.
+
+        The run is worth more than its checkpoint, so a write that fails is only a warning.
+        """
         header = {
             "format": FORMAT,
             "version": VERSION,
@@ -100,15 +104,15 @@ class Checkpoint:
             for name, values in state.items()
         }
         arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-        handle, draft = tempfile.mkstemp(".tmp", f".{self.path.name}.", self.path.parent)
         try:
-            with os.fdopen(handle, "wb") as file:
+            with atomic.writing(self.path, overwrite=True, mode=0o600) as file:
                 np.savez(file, **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, self.path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+        except OSError as error:
+            warnings.warn(
+                f"The checkpoint {self.path} could not be written ({error}). The run goes on and "
+                "will try again; until then, it could resume only from the last one written.",
+                stacklevel=2,
+            )
 
 
 def _groups(run: Run) -> dict[str, State]:

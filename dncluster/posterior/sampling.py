@@ -11,8 +11,8 @@ from ..core import memory
 from ..core.protocol import Model, Posterior, Start
 from ..workers import WorkerPool
 from .alignment import Pivot
-from .legs import Course, Cursor, run_leg
-from .summaries import Record, compact, judge, summarise
+from .segments import Cursor, Schedule, run_segment
+from .summaries import Record, assess, compact, summarise
 
 FIRST_DRAWS = 500
 STORE_DRAWS = 1000
@@ -68,13 +68,16 @@ def _room(start: Start, settings: Settings) -> int:
     return max(1, keep // settings.chains)
 
 
-def check_memory(model: Model, settings: Settings, dim: int) -> None:
-    """Refuse a run whose trace and store could not be held."""
+def check_memory(model: Model, settings: Settings, dim: int, n_communities: int = 1) -> None:
+    """Refuse a run whose trace, store and counts of labels could not be held."""
     draws = settings.chains * (settings.draws or _most_draws(model))
     stored = min(settings.keep or 0, draws) * model.dyads.present.size * (4 * dim + 1)
     # Pooling the chains copies the store, and the diagnostics copy the trace several times.
     size = 2 * stored + 200 * draws
     memory.require(size, "The stored draws", "Give dn.MCMC a smaller keep, or fewer draws.")
+    counts = 8 * (3 * settings.chains + 4) * model.dyads.present.size * n_communities
+    remedy = 'Use method="vb", which holds only each actor\'s likely communities.'
+    memory.require(size + counts, f"Chains over {n_communities:,} communities", remedy)
 
 
 def _most_draws(model: Model) -> int:
@@ -98,12 +101,14 @@ def sample(
     def advance(title: str) -> None:
         nonlocal saved
         warmup, thin = settings.warmup, settings.thin
-        course = Course(run.start, seed, warmup, thin, run.draws, run.stride, run.pivot, seconds)
-        left = sum(course.goal - cursor.sweeps for cursor in run.cursors)
+        schedule = Schedule(
+            run.start, seed, warmup, thin, run.draws, run.stride, run.pivot, seconds
+        )
+        left = sum(schedule.goal - cursor.sweeps for cursor in run.cursors)
         pool.progress.stage(title, left, "sweeps")
-        while behind := [item for item in enumerate(run.cursors) if item[1].sweeps < course.goal]:
-            legs = pool.map(partial(run_leg, course), behind)
-            for (number, _), (cursor, record) in zip(behind, legs, strict=True):
+        while behind := [item for item in enumerate(run.cursors) if item[1].sweeps < schedule.goal]:
+            segments = pool.map(partial(run_segment, schedule), behind)
+            for (number, _), (cursor, record) in zip(behind, segments, strict=True):
                 run.cursors[number] = cursor
                 run.records[number] = Record.joined([run.records[number], record])
             if save and time.monotonic() - saved >= 0.8 * save_every:
@@ -116,7 +121,7 @@ def sample(
         run.pivot = Pivot.around(model, run.start.state, ends)
     advance("Sampling")
     while settings.draws is None and run.draws < _most_draws(model):
-        if not judge([cursor.totals for cursor in run.cursors], run.records, present)[1]:
+        if not assess([cursor.totals for cursor in run.cursors], run.records, present)[1]:
             break
         run.double(_room(run.start, settings))
         advance(f"Not converged yet; sampling to {run.draws:,} draws")

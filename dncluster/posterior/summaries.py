@@ -71,7 +71,7 @@ def compact(state: State) -> State:
     return {k: v.astype(label_type if k == "labels" else np.float32) for k, v in state.items()}
 
 
-def judge(
+def assess(
     totals: Sequence[Totals], records: Sequence[Record], present: Array
 ) -> tuple[float, list[str]]:
     """How far the chains disagree on the partition, and why they have not converged, if so."""
@@ -100,7 +100,7 @@ def summarise(
             ends = np.quantile(trace.get(name, store[name]), INTERVAL, axis=(0, 1))
             lower[name], upper[name] = (np.asarray(end, dtype=np.float64) for end in ends)
     mode = max((one.mode for one in totals), key=lambda draw: float(draw["log_posterior"]))
-    apart, problems = judge(totals, records, present)
+    apart, problems = assess(totals, records, present)
     return Posterior(
         method="mcmc",
         mean=mean,

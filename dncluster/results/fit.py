@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import export, prediction, storage
+from . import export, gexf, graphs, prediction, storage
 from .inference import Inference
 from .plots import Plots
 from .summary import Summary, summarise
@@ -93,6 +93,54 @@ class Fit(Inference):
         count, rng = prediction.draw_count(self._model), np.random.default_rng(prediction.SEED)
         draws = self._distribution.chains(latent, count, rng)
         return export.data_tree(draws, self._model.axes, self._keys, self.n_communities, self.dim)
+
+    def to_networkx(self, t: Any = None) -> Any:
+        """One snapshot as a NetworkX graph, with the fit on its nodes. It needs NetworkX.
+
+        Parameters
+        ----------
+        t : time, optional
+            The snapshot, as it stands in the frames. By default the last.
+
+        Returns
+        -------
+        networkx.DiGraph or networkx.Graph
+            Its nodes are the actors present, isolates too, under their own ids. Each has
+            ``community``, ``probability``, ``color`` (as in the plots), ``x1 … xp``, and the
+            network's actor attributes. Its edges are the ties, with their value as ``weight``.
+
+        Examples
+        --------
+        >>> graph = fit.to_networkx()
+        >>> sorted(graph.nodes[fit.network.actors[0]])
+        ['color', 'community', 'probability', 'x1', 'x2']
+        """
+        return graphs.to_networkx(self, t)
+
+    def write_gexf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write all snapshots as one dynamic graph in GEXF 1.2, which Gephi opens.
+
+        At each time a node has the attributes that ``to_networkx`` gives it. It is drawn at its
+        last position, in the colour of its last community.
+
+        Parameters
+        ----------
+        path : str or path
+            Gephi expects the ending ``.gexf``.
+        overwrite : bool
+            Replace a file that exists.
+
+        Warns
+        -----
+        DataWarning
+            If an id had to be changed, because it holds a character that XML forbids or reads
+            the same as another.
+
+        Examples
+        --------
+        >>> fit.write_gexf("monks.gexf")
+        """
+        gexf.write(path, self, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the fit and its network to one file, which ``dncluster.load`` reads.

@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any, TypeVar
 
+from ..core import team
 from ..core.protocol import Model
 from .progress import Progress
 
@@ -25,7 +26,7 @@ class Stopped(BaseException):
 
 @dataclass
 class WorkerPool:
-    """A bound model, and the means to run tasks on it."""
+    """A bound model, and the threads or the executor on which to run tasks with it."""
 
     model: Model
     threads: int = 1
@@ -73,18 +74,18 @@ class WorkerPool:
 
         if slots == 1 and self.executor is None and (self.report or _is_small(self.model)):
             return [work(item) for item in items]
-        runner = self.executor or ThreadPoolExecutor(slots, "dncluster")
         futures: list[Future[Any]] = []
         try:
-            futures.extend(runner.submit(work, item) for item in items)
+            if self.executor is None:
+                futures = team.launch(work, items, slots)
+            else:
+                futures.extend(self.executor.submit(work, item) for item in items)
             for future in completed(set(futures)):
                 future.result()
             return [future.result() for future in futures]
         finally:
             stop.set()
             running = [future for future in futures if not future.cancel()]
-            if runner is not self.executor:
-                runner.shutdown(wait=False)
             wait(running, _GRACE_SECONDS)
 
 
@@ -103,5 +104,11 @@ def completed(pending: set[Future[Any]]) -> Iterator[Future[Any]]:
     """
     while pending:
         done = wait(pending, _POLL_SECONDS, FIRST_COMPLETED).done
+        # `wait` never returns the futures that a shutdown has cancelled.
+        if any(future.cancelled() for future in pending):
+            raise RuntimeError(
+                "The executor cancelled tasks of this fit, as it does when it is shut down. Keep "
+                "it open until the call has returned."
+            )
         pending -= done
         yield from done

@@ -18,7 +18,7 @@ import warnings
 from functools import partial
 
 import dncluster as dn
-from dncluster.posterior import legs
+from dncluster.posterior import segments
 
 
 def network(n_actors=100):
@@ -44,7 +44,7 @@ def memory():
 
 
 def overhead():
-    inside, advance = [], legs._Pacer.advance
+    inside, advance = [], segments._Pacer.advance
 
     def timed(pacer, sweeps):
         began = time.process_time()
@@ -57,7 +57,7 @@ def overhead():
         fit(data, draws=draws, warmup=0)
         return time.process_time() - began - sum(inside)
 
-    legs._Pacer.advance, data = timed, network()
+    segments._Pacer.advance, data = timed, network()
     short = min(outside(5) for _ in range(3))
     print(f"{(outside(505) - short) / 2000 * 1e6:.0f} µs a draw, outside the sampler")
     print(f"{sum(inside) / 2020 * 1e6:.0f} µs a sweep")

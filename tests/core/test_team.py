@@ -39,3 +39,12 @@ def test_idle_threads_end():
     threads[0].join(60)
     assert not threads[0].is_alive()
     assert team.spread(abs, [-1, -2], 2) == [1, 2]
+
+
+def test_launched_work_leaves_the_caller_free_and_can_be_cancelled():
+    go, done = threading.Event(), []
+    futures = team.launch(lambda k: (go.wait(60), done.append(k), 1 / k)[2], [1, 0, 2, 4], 1)
+    assert futures[2].cancel() and not done
+    go.set()
+    assert (futures[3].result(60), done) == (0.25, [1, 0, 4])
+    assert isinstance(futures[1].exception(), ZeroDivisionError)

@@ -2,12 +2,14 @@ import json
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dncluster as dn
+from dncluster.core.covariates import ActorCovariate, Covariates
 from dncluster.posterior import checkpoints, sampling
 
 from .. import toy
@@ -111,7 +113,12 @@ def test_other_files_are_refused_and_kept(tmp_path):
     good = path.read_bytes()
     np.savez(path, mine=np.arange(3))
     flipped = bytes(255 - byte for byte in good[300:340])
+    entry = good.rindex(b"PK\x01\x02")  # In the zip's directory.
     for content in (
+        good[: entry + 6] + b"\xff" + good[entry + 7 :],  # A version of zip that does not exist.
+        good[: entry + 8] + b"\x01" + good[entry + 9 :],  # Encrypted.
+        good[: entry + 10] + b"\x63" + good[entry + 11 :],  # An unknown compression.
+        good.replace(b"(3, 12, 2)", b"(3, 11, 2)"),
         path.read_bytes(),
         b"",
         b"i,j,t\n",
@@ -139,7 +146,7 @@ def test_a_path_that_cannot_be_written_is_refused(tmp_path):
         run(tmp_path)
 
 
-def test_a_failed_write_leaves_the_last_checkpoint(tmp_path, monkeypatch):
+def test_after_a_failed_write_the_run_goes_on_and_the_last_checkpoint_stays(tmp_path, monkeypatch):
     interrupted(monkeypatch, 8, tmp_path / "run")
     before = (tmp_path / "run").read_bytes()
 
@@ -148,6 +155,14 @@ def test_a_failed_write_leaves_the_last_checkpoint(tmp_path, monkeypatch):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(np, "savez", full)
-    with pytest.raises(OSError, match="No space"):
-        run(tmp_path / "run")
+    with pytest.warns(UserWarning, match="could not be written .No space"):
+        toy.assert_same(run(tmp_path / "run"), run(None))
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_the_fingerprint_is_of_the_values_and_the_covariates():
+    def fingerprint(age):
+        ages = Covariates({"age": ActorCovariate(np.full((1, 12), age), timed=False)})
+        return checkpoints.fingerprint(replace(toy.network()._dyads, covariates=ages))
+
+    assert fingerprint(30.0) == fingerprint(30.0) != fingerprint(31.0)

@@ -61,10 +61,40 @@ def test_chains_really_run_at_once(monkeypatch):
     assert run(n_jobs=4).converged
 
 
-def test_blas_has_one_thread_until_its_last_user_ends():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+def threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_workers_forked_during_a_fit_get_their_blas_threads_back():
+    if not threads():
+        pytest.skip("this BLAS has no threads to control")
+    with (
+        threadpool_limits(2, "blas"),
+        ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool,
+    ):
+        run(executor=pool)
+        assert pool.submit(threads).result() == {2}
+
+
+@pytest.mark.parametrize("remote_workers", [False, True])
+def test_a_fit_ends_when_its_executor_cancels_its_tasks(remote_workers):
+    class Closing(ThreadPoolExecutor):
+        def submit(self, *call):
+            super().submit(held.wait, 60)
+            future = super().submit(*call)
+            self.shutdown(wait=False, cancel_futures=True)
+            return future
+
+    held, closing = threading.Event(), Closing(1)
+    wrapped = type("Wrapped", (Executor,), {"submit": staticmethod(closing.submit)})()
+    with pytest.raises(RuntimeError, match="cancelled tasks of this fit"):
+        run(executor=wrapped if remote_workers else closing)
+    held.set()
+
+
+def test_blas_has_one_thread_until_its_last_user_ends():
     if not threads():
         pytest.skip("this BLAS has no threads to control")
     with threadpool_limits(2, "blas"):

@@ -7,12 +7,8 @@ import numpy as np
 
 from ...core.errors import InputError
 from .. import extras
+from ..palette import COLOURS, colours
 
-# Okabe and Ito's colours, then Paul Tol's: both sets are made for colour-blind readers.
-COLOURS = (
-    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#332288"),
-    *("#999933", "#882255", "#888888", "#000000"),
-)
 MARKERS = "os^DvP"
 INK, FAINT = "#333333", "#BBBBBB"
 NAMED = 40
@@ -21,13 +17,6 @@ NAMED = 40
 
 def module(name: str) -> Any:
     return extras.require(f"matplotlib.{name}", "plot", "Plotting")
-
-
-def colours(count: int) -> Any:
-    """(count, 3) colours of the communities. Past the twelfth they come round again, paler."""
-    base = module("colors").to_rgba_array(COLOURS)[:, :3]
-    rounds, place = np.divmod(np.arange(count), len(COLOURS))
-    return 1 - (1 - base[place]) * 0.55 ** rounds[:, None]
 
 
 def marker(community: int) -> str:

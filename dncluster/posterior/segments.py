@@ -1,7 +1,7 @@
-"""Advance one chain by one leg: the unit of work for threads, executors and checkpoints.
+"""Advance one chain by one segment: the unit of work for threads, executors and checkpoints.
 
-A leg sets out from a snapshot and ends in one, and draws are summed in batches that begin at
-fixed counts. So neither where legs run nor where they end changes any result.
+A segment sets out from a snapshot and ends in one, and draws are summed in batches that begin at
+fixed counts. So neither where segments run nor where they end changes any result.
 """
 
 import time
@@ -29,8 +29,8 @@ class Cursor:
 
 
 @dataclass(frozen=True)
-class Course:
-    """What the chains' legs have in common."""
+class Schedule:
+    """What the chains' segments have in common."""
 
     start: Start
     seed: int
@@ -42,7 +42,7 @@ class Course:
     pivot: Pivot | None
     """``None`` during warm-up."""
     seconds: float
-    """After this long, a leg ends as soon as it can."""
+    """After this long, a segment ends as soon as it can."""
 
     @property
     def goal(self) -> int:
@@ -66,38 +66,40 @@ class _Pacer:
             self._tick(step)
 
 
-def run_leg(course: Course, pool: WorkerPool, item: tuple[int, Cursor]) -> tuple[Cursor, Record]:
+def run_segment(
+    schedule: Schedule, pool: WorkerPool, item: tuple[int, Cursor]
+) -> tuple[Cursor, Record]:
     """Take chain number ``item[0]`` towards the goal, and return its new draws."""
     number, cursor = item
     model, sweeps, totals = pool.model, cursor.sweeps, cursor.totals
-    key = (len(course.start.state["centres"]), 1, number)
-    seed = np.random.SeedSequence(course.seed, spawn_key=key)
-    chain = model.chain(course.start, seed, pool.threads)
+    key = (len(schedule.start.state["centres"]), 1, number)
+    seed = np.random.SeedSequence(schedule.seed, spawn_key=key)
+    chain = model.chain(schedule.start, seed, pool.threads)
     if sweeps:
         chain.restore(cursor.snapshot)
-    pacer = _Pacer(chain, course.warmup, pool.tick)
-    batch = max(1, min(32, _BATCH_CELLS // model.dyads.present.size) // course.thin)
-    deadline = time.monotonic() + course.seconds
+    pacer = _Pacer(chain, schedule.warmup, pool.tick)
+    batch = max(1, min(32, _BATCH_CELLS // model.dyads.present.size) // schedule.thin)
+    deadline = time.monotonic() + schedule.seconds
     records = []
-    while sweeps < course.goal:
-        if course.pivot is None:
-            step = min(course.goal - sweeps, pacer.pace)
+    while sweeps < schedule.goal:
+        if schedule.pivot is None:
+            step = min(schedule.goal - sweeps, pacer.pace)
             pacer.advance(step)
         else:
-            done = (sweeps - course.warmup) // course.thin
-            counts = np.arange(done, min(done + batch, course.draws))
+            done = (sweeps - schedule.warmup) // schedule.thin
+            counts = np.arange(done, min(done + batch, schedule.draws))
             draws = []
             for _ in counts:
-                pacer.advance(course.thin)
+                pacer.advance(schedule.thin)
                 draws.append(chain.state())
-            stack = course.pivot.align(model, _finite(stacked(draws), number))
+            stack = schedule.pivot.align(model, _finite(stacked(draws), number))
             totals = totals.plus(stack)
-            records.append(Record.of(stack, counts % course.stride == 0))
-            step = len(counts) * course.thin
+            records.append(Record.of(stack, counts % schedule.stride == 0))
+            step = len(counts) * schedule.thin
         sweeps += step
         if time.monotonic() >= deadline:
             break
-    state = _finite(chain.state(), number) if course.pivot is None and sweeps else {}
+    state = _finite(chain.state(), number) if schedule.pivot is None and sweeps else {}
     return Cursor(sweeps, chain.snapshot(), state, totals), Record.joined(records)
 
 
