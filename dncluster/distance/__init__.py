@@ -1,5 +1,5 @@
 """The distance model."""
 
-from .model import Distance
+from .spec import Distance
 
 __all__ = ["Distance"]

@@ -25,12 +25,24 @@ class Ranks(Family):
     best: str = "lowest"
     """Whether the ``"lowest"`` number marks the favourite, or the ``"highest"``."""
 
+    values: tuple[float, ...] = (0.0, 1.0)
+    scores: tuple[float, ...] = (0.0, 1.0)
+    """What each of the rising ``values`` says of a partner's η: the Gumbel quantile at its place
+    among all the observed dyads, less that of the unranked."""
+
     compiled = "ranks"
     by_row = True
 
     @classmethod
-    def of(cls, dyads: Dyads) -> Self:
-        return cls()
+    def of(cls, dyads: Dyads, best: str = "lowest") -> Self:
+        values, counts = np.unique(dyads.y[dyads.is_tie], return_counts=True)
+        ahead = np.cumsum(counts) - counts / 2
+        ahead = ahead if best == "lowest" else counts.sum() - ahead
+        ahead = np.append(ahead, (counts.sum() + dyads.n_observed) / 2) / (dyads.n_observed + 0.5)
+        scores = -np.log(-np.log1p(-np.maximum(ahead, 1e-12)))
+        if not len(values):
+            return cls(best=best)
+        return cls(best=best, values=tuple(values), scores=tuple(scores[:-1] - scores[-1]))
 
     def encode(self, y: Array) -> Array:
         keys = np.where(y == 0, np.inf, y if self.best == "lowest" else -y)
@@ -42,7 +54,7 @@ class Ranks(Family):
         return np.where(np.isnan(y), y, np.take_along_axis(places, order.argsort(axis=-1), axis=-1))
 
     def signal(self, y: Array) -> Array:
-        return (y > 0) / np.sqrt(np.maximum(y, 1)) if self.best == "lowest" else np.log1p(y)
+        return np.where(y == 0, 0, np.interp(y, self.values, self.scores))
 
     def evaluate(self, y: Array, eta: Array, theta: Array) -> Derivatives:
         """With L_k the worth that is left at place k, log p = Σ_named (η − log L_place).

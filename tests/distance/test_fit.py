@@ -7,12 +7,17 @@ from numpy.testing import assert_allclose, assert_equal
 
 import dncluster as dn
 from dncluster.core.dyads import Dyads
+from dncluster.core.protocol import Partition
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 BRIEF = dn.MCMC(draws=60, warmup=40, chains=1, starts=2)
 BRIEFEST = dn.MCMC(draws=8, warmup=12, chains=1, starts=2)
-SPECS = [dn.Distance(ties, reach) for ties in dn.distance.model.TIES for reach in (True, False)]
+SPECS = [
+    dn.Distance(ties, reach)
+    for ties in ("binary", "count", "continuous", "rank")
+    for reach in (True, False)
+]
 
 
 def name(spec):
@@ -35,14 +40,17 @@ def assert_finite(fit):
 
 
 def explore(model, n_communities, dim=None):
-    seed = np.random.SeedSequence(0, spawn_key=(n_communities, 0))
-    return model.explore(n_communities, dim, None, seed, 1, lambda steps: None)
+    """A start from labels that say nothing."""
+    labels = np.random.default_rng(0).integers(n_communities, size=model.dyads.present.shape)
+    partition = Partition.certain(labels, n_communities)
+    return model.start(partition, dim, np.random.SeedSequence(0), 1, lambda steps: None)
 
 
+@pytest.mark.parametrize("method", [BRIEF, "vb"], ids=["mcmc", "vb"])
 @pytest.mark.parametrize("spec", SPECS, ids=name)
-def test_communities_and_parameters_are_recovered(spec):
+def test_communities_and_parameters_are_recovered(spec, method):
     sim = simulated(spec, directed=spec.reach or spec.ties == "rank")
-    fit = dn.fit(sim.network, 3, model=spec, method=BRIEF, seed=0)
+    fit = dn.fit(sim.network, 3, model=spec, method=method, seed=0)
     assert agreement(sim, fit) > 0.85
     found = fit.parameters.set_index("parameter")
     for parameter, row in found.iterrows():
@@ -57,13 +65,6 @@ def test_the_score_picks_the_number_of_communities_and_the_dimension():
     assert starts[4].state["centres"].shape == (4, 2)
     solid = dn.Distance()._bind(simulated(n_actors=72, n_times=5, n_communities=4, dim=3)._dyads)
     assert explore(solid, 4).state["centres"].shape == (4, 3)
-
-
-def test_a_start_does_not_depend_on_what_was_explored_before():
-    dyads = simulated()._dyads
-    fresh, used = dn.Distance()._bind(dyads), dn.Distance()._bind(dyads)
-    explore(used, 2)
-    assert_equal(explore(used, 3).state, explore(fresh, 3).state)
 
 
 @pytest.mark.parametrize(
@@ -179,11 +180,6 @@ def test_given_priors_are_used_as_they_are():
 def test_bad_options(options, message):
     with pytest.raises(dn.InputError, match=message):
         dn.Distance(**options)
-
-
-def test_variational_bayes_is_refused():
-    with pytest.raises(dn.InputError, match="mcmc"):
-        dn.fit(simulated().network, 3, model="distance", method="vb")
 
 
 @pytest.mark.parametrize("blending", [0.02, 0.8])

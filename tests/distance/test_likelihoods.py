@@ -37,7 +37,7 @@ def test_renumbering_actors_and_communities_changes_nothing(kind, seed):
     state, values, present = untidy(kind, rng)
     model, orders = bind(kind, values, present), {"actor": rng.permutation(7), "community": [1, 0]}
     moved = dict(state)
-    for name, axes in model.axes.items():
+    for name, axes in ((name, model.axes[name]) for name in state):
         for axis, runs_over in enumerate(axes):
             if runs_over in orders:
                 moved[name] = moved[name].take(orders[runs_over], axis)

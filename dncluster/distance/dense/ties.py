@@ -47,17 +47,6 @@ class DenseTies:
         self.codes = dyads.codes()
 
 
-def unit_of(dyads: Dyads, ties: str) -> float:
-    """What the kernels divide values by: for continuous ties, their standard deviation."""
-    y = dyads.y[dyads.is_tie]
-    if ties != "continuous" or not len(y):
-        return 1.0
-    largest, zeros = y.max(), dyads.n_observed - len(y)
-    mean = (y / largest).sum() / dyads.n_observed
-    variance = (((y / largest - mean) ** 2).sum() + zeros * mean**2) / dyads.n_observed
-    return float(largest * (np.sqrt(variance) or 1.0))
-
-
 def _values(dyads: Dyads, unit: float) -> tuple[Array, Array]:
     """y_ij and y_ji as (T, n, padded n) arrays, with 0 where there is no tie."""
     keep = dyads.is_tie

@@ -1,4 +1,4 @@
-"""Fit the mixture to noisy sightings of the positions, with the positions integrated out.
+"""Fit the mixture to pseudo-observations of the positions, with the positions integrated out.
 
 A Kalman filter for each label is collapsed to one normal after each snapshot. Its prediction
 errors give the labels' emissions, the evidence, and a scoring step for μ, Σ and λ. Sites are
@@ -16,7 +16,7 @@ from ...core.protocol import Array
 from ..priors import Priors
 
 _LEAST_VARIANCE = 0.05
-"""As a share of the variance of a typical sighting, below which a shape cannot be told from 0."""
+"""As a share of the variance of a pseudo-observation, below which a shape cannot be told from 0."""
 _BLENDING_RANGE = (0.02, 0.98)
 
 
@@ -57,6 +57,8 @@ class Mixture:
     chain: Array
     weights: Array
     """(T, n, G): the labels' probabilities."""
+    held: bool = False
+    """Whether the weights are given, and not to be fitted."""
     evidence: float = -np.inf
     """The log of the stand-in's mean under the mixture, less that of its peak, less a charge for
     the mixture's parameters."""
@@ -67,7 +69,7 @@ class Mixture:
         return np.diagonal(self.shapes, axis1=1, axis2=2).mean(axis=1)
 
 
-def first_guess(seen: PseudoObservations, weights: Array, priors: Priors) -> Mixture:
+def first_guess(seen: PseudoObservations, weights: Array, priors: Priors, held: bool) -> Mixture:
     """Spherical mixture around the groups that the weights mark out."""
     count, dim = weights.shape[2], seen.points.shape[2]
     trusted = weights * seen.trust[:, :, None]
@@ -75,41 +77,42 @@ def first_guess(seen: PseudoObservations, weights: Array, priors: Priors) -> Mix
     centres = np.einsum("tig,tip->gp", trusted, seen.points) / sizes[:, None]
     squares = (((seen.points[:, :, None] - centres) @ seen.whitening) ** 2).mean(axis=3)
     variance = max(0.3 * np.vdot(trusted, squares) / sizes.sum(), _LEAST_VARIANCE / seen.typical)
-    moves = np.einsum("tig,tih->gh", weights[:-1], weights[1:])
-    counts = priors.chain_counts(count) + np.vstack([weights[0].sum(axis=0), moves]) + 1
+    counts = priors.chain_counts(count) + _chain_counts(weights) + 1
     chain = counts / counts.sum(axis=1, keepdims=True)
-    return Mixture(centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights)
+    return Mixture(
+        centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights, held
+    )
 
 
 def fit(seen: PseudoObservations, mixture: Mixture, priors: Priors, steps: int) -> Mixture:
     """Up to so many scoring steps. The evidence is that of the last step but one."""
     for _ in range(steps):
-        last, mixture = mixture.evidence, _Filter(seen, mixture).improved(priors)
+        last, mixture = mixture.evidence, KalmanFilter(seen, mixture).improved(priors)
         if abs(mixture.evidence - last) < 5e-4 * seen.precision.size:
             break
     return mixture
 
 
-class _Filter:
-    """Works through the whitening, in the axes of each shape. Arrays over sites are (G, p, T n)."""
+class KalmanFilter:
+    """Works on whitened points, in the axes of each shape. Arrays over sites are (G, p, T n)."""
 
     def __init__(self, seen: PseudoObservations, mixture: Mixture) -> None:
         self.seen, self.mixture = seen, mixture
         (n_times, n, dim), count = seen.points.shape, len(mixture.centres)
-        self.centres, sightings = mixture.centres @ seen.whitening, seen.whitening @ seen.points.mT
+        self.centres, whitened = mixture.centres @ seen.whitening, seen.whitening @ seen.points.mT
         self.variances, self.axes = np.linalg.eigh(seen.whitening @ mixture.shapes @ seen.whitening)
         keep, turn = 1 - mixture.blending, self.axes.mT
         errors, totals, gaps = np.zeros((3, count, dim, n_times, n))
         emissions, carried = np.empty((n_times, count, n)), np.zeros((n_times + 1, n))
         mean, variance, chances = np.zeros((dim, n)), np.zeros(n), mixture.chain[0][:, None]
-        for t, (points, precision) in enumerate(zip(sightings, seen.precision, strict=True)):
+        for t, (points, precision) in enumerate(zip(whitened, seen.precision, strict=True)):
             gap = self.centres[:, :, None] - mean
             error = turn @ (points - mean - (mixture.blending if t else 1) * gap)
             total = self.variances[:, :, None] + (keep**2 * variance + 1 / precision)
             noise_share = 1 / (total * precision)
             emissions[t] = 0.5 * (np.log(noise_share) - error**2 / total).sum(axis=1)
             chances = chances * np.exp(emissions[t] - emissions[t].max(axis=0))
-            chances /= chances.sum(axis=0)
+            chances = mixture.weights[t].T if mixture.held else chances / chances.sum(axis=0)
             means = points - self.axes @ (error * noise_share)
             mean = (chances[:, None] * means).sum(axis=0)
             kept = (chances * noise_share.sum(axis=1)).sum(axis=0) / dim
@@ -119,10 +122,17 @@ class _Filter:
             errors[:, :, t], totals[:, :, t] = error, total
             if t:
                 gaps[:, :, t] = turn @ gap
-        self.weights, moves, log_sums = forward_backward(
-            emissions.transpose(0, 2, 1), mixture.chain[0], mixture.chain[1:]
-        )
-        self.counts, self.log_sum = np.vstack([self.weights[0].sum(axis=0), moves]), log_sums.sum()
+        self.log_emissions = emissions.transpose(0, 2, 1)
+        if mixture.held:
+            self.weights, self.counts = mixture.weights, _chain_counts(mixture.weights)
+            self.log_sum = np.vdot(self.weights, self.log_emissions)
+            self.log_sum += np.vdot(self.counts, np.log(mixture.chain))
+        else:
+            self.weights, moves, log_sums = forward_backward(
+                self.log_emissions, mixture.chain[0], mixture.chain[1:]
+            )
+            self.counts = np.vstack([self.weights[0].sum(axis=0), moves])
+            self.log_sum = log_sums.sum()
         self.errors, self.totals, self.gaps = (
             a.reshape(count, dim, -1) for a in (errors, totals, gaps)
         )
@@ -140,37 +150,49 @@ class _Filter:
         chain_charge += _log_beta(prior_counts) - _log_beta(counts)
         evidence = float(self.log_sum - centres_charge - shapes_charge - chain_charge)
         chain = counts / counts.sum(axis=1, keepdims=True)
-        return Mixture(centres, shapes, self._blending(priors), chain, self.weights, evidence)
+        step = np.clip(np.divide(*self.blending_derivatives(priors)), -0.2, 0.2)
+        blending = float(np.clip(self.mixture.blending + step, *_BLENDING_RANGE))
+        return Mixture(centres, shapes, blending, chain, self.weights, self.mixture.held, evidence)
+
+    @cached_property
+    def _pull(self) -> Array:
+        """(T n,): how far a prediction moves with its centre, in the long run."""
+        pull = self.mixture.blending / (1 - self.carried)
+        pull[: self.weights.shape[1]] = 1
+        return pull
+
+    @cached_property
+    def _loads(self) -> Array:
+        """(G, p): the precision of each whitened centre, along the axes of its shape."""
+        return self.precisions @ self._pull**2 + 1 / self.seen.spread
+
+    def centre_variances(self) -> Array:
+        """(G, p)."""
+        back = np.linalg.inv(self.seen.whitening) @ self.axes
+        return (back**2 / self._loads[:, None]).sum(axis=2)
 
     def _centres(self) -> tuple[Array, float]:
-        spread, pull = self.seen.spread, self.mixture.blending / (1 - self.carried)
-        pull[: self.weights.shape[1]] = 1
-        loads = self.precisions @ pull**2 + 1 / spread
+        spread, colouring = self.seen.spread, np.linalg.inv(self.seen.whitening)
         turned = np.einsum("gab,ga->gb", self.axes, self.centres)
-        turned += (self.scores @ pull - turned / spread) / loads
-        centres = np.einsum("gab,gb->ga", self.axes, turned) @ np.linalg.inv(self.seen.whitening)
-        return centres, 0.5 * (np.log(loads * spread) + 1).sum()
+        turned += (self.scores @ self._pull - turned / spread) / self._loads
+        centres = np.einsum("gab,gb->ga", self.axes, turned) @ colouring
+        return centres, 0.5 * (np.log(self._loads * spread) + 1).sum()
 
-    def _blending(self, priors: Priors) -> float:
-        old, firmness, echo = (
-            self.mixture.blending,
-            1 / priors.blending_variance,
-            1 / (1 - self.carried),
-        )
-        slope = (self.scores * self.gaps).sum(axis=(0, 1)) @ echo + firmness * (
-            priors.blending_mean - old
-        )
-        curvature = (self.precisions * self.gaps**2).sum(axis=(0, 1)) @ echo**2 + firmness + 12
-        return float(np.clip(old + np.clip(slope / curvature, -0.2, 0.2), *_BLENDING_RANGE))
+    def blending_derivatives(self, priors: Priors) -> tuple[float, float]:
+        """The gradient and the curvature of the log posterior in λ. A flat prior's is 12."""
+        firmness, echo = 1 / priors.blending_variance, 1 / (1 - self.carried)
+        gradient = (self.scores * self.gaps).sum(axis=(0, 1)) @ echo
+        gradient += firmness * (priors.blending_mean - self.mixture.blending)
+        return gradient, (self.precisions * self.gaps**2).sum(axis=(0, 1)) @ echo**2 + firmness + 12
 
     def _shapes(self) -> tuple[Array, float]:
         """Each is drawn toward the pooled shape, as if by p + 1 more members."""
         dim, echo = self.centres.shape[1], 1 / (1 - self.carried**2)
-        slopes = (self.scores * echo) @ (self.errors / self.totals).mT
-        slopes -= (self.precisions @ echo)[:, :, None] * np.eye(dim)
+        gradients = (self.scores * echo) @ (self.errors / self.totals).mT
+        gradients -= (self.precisions @ echo)[:, :, None] * np.eye(dim)
         curvatures = (self.precisions * echo**2) @ (1 / self.totals).mT + 1e-200
         back = np.linalg.inv(self.seen.whitening) @ self.axes
-        shapes = self.mixture.shapes + back @ (slopes / curvatures) @ back.mT
+        shapes = self.mixture.shapes + back @ (gradients / curvatures) @ back.mT
         old = self.mixture.variances[:, None]
         least = np.maximum(_LEAST_VARIANCE / self.seen.typical, 0.1 * old)
         variances, axes = np.linalg.eigh(shapes)
@@ -180,6 +202,12 @@ class _Filter:
         shapes = pooled + (sizes / (sizes + dim + 1))[:, None, None] * (shapes - pooled)
         sharpness = curvatures * self.variances[:, :, None] * self.variances[:, None]
         return shapes, 0.5 * (np.log(np.e**2 + sharpness) * np.tri(dim)).sum()
+
+
+def _chain_counts(weights: Array) -> Array:
+    """(G + 1, G): the expected first labels and moves, were the snapshots independent."""
+    before, after = (part.reshape(-1, weights.shape[2]) for part in (weights[:-1], weights[1:]))
+    return np.vstack([weights[0].sum(axis=0), before.T @ after])
 
 
 def _log_beta(counts: Array) -> float:

@@ -9,7 +9,7 @@ from ...core.protocol import Array, Tick
 from ..dense._effects import Effects
 from ..dense._pair import Pairs
 from ..dense.ties import DenseTies
-from ..dense.units import REACH, SLOPE, Units
+from ..dense.units import REACH, SHARE, SLOPE, Units
 from ..priors import Priors
 from .mixture import Mixture, PseudoObservations
 
@@ -46,6 +46,7 @@ class Placer:
         self.pairs = Pairs(dense, dim, threads)
         self.effects = Effects(self.pairs, units.reach, priors)
         self.scaled, self.links, self.tick = units.scaled, links, tick
+        self.concentration = priors.reach_concentration
 
     def evaluate(self, positions: Array, theta: Array) -> tuple[float, Array]:
         self.tick(0)
@@ -62,12 +63,12 @@ class Placer:
         value, gradient = self.evaluate(positions, theta)
         whitening = self._whitening(positions)
         colouring = np.linalg.inv(whitening)
-        slopes = gradient @ colouring
+        gradients = gradient @ colouring
         # Where the likelihood is nearly straight, its tangent holds only for a short way.
-        least = np.linalg.norm(slopes, axis=2) / _LONGEST_STEP
+        least = np.linalg.norm(gradients, axis=2) / _LONGEST_STEP
         precision = np.maximum(self.pairs.information().T, least) + 1e-6
-        steps = slopes / precision[:, :, None]
-        peak = float(value + 0.5 * np.vdot(steps, slopes))
+        steps = gradients / precision[:, :, None]
+        peak = float(value + 0.5 * np.vdot(steps, gradients))
         seen = PseudoObservations(positions + steps @ colouring, precision, whitening)
         return Placement(positions, theta, variance, seen, peak, self.effects.curvature(theta))
 
@@ -83,7 +84,7 @@ class Placer:
     def hop(self, placed: Placement, mixture: Mixture) -> Placement:
         """Move each site that some centre suits much better to that centre.
 
-        In a few dimensions, a climb often leaves an actor on the wrong side of a community.
+        In a few dimensions, the optimiser often leaves an actor on the wrong side of a community.
         """
         positions = placed.positions
         centres = np.broadcast_to(mixture.centres, (*positions.shape[:2], *mixture.centres.shape))
@@ -95,24 +96,47 @@ class Placer:
         chosen = np.take_along_axis(options, values.argmax(axis=2).T[:, :, None, None], axis=2)
         return self.at(chosen[:, :, 0], placed.theta, placed.variance)
 
-    def climb(self, placed: Placement, mixture: Mixture, steps: int) -> tuple[Placement, Mixture]:
+    def improve(self, placed: Placement, mixture: Mixture, steps: int) -> tuple[Placement, Mixture]:
         """Improve the positions, θ and the centres, with the rest of the mixture held fixed."""
         objective = _Objective(self, placed, mixture)
         self._blur(objective.variance)
-        with self.pairs.teamed():
-            found = minimize(
-                objective,
-                np.zeros(objective.ends[-1]),
-                jac=True,
-                method="L-BFGS-B",
-                options={"maxiter": steps, "maxfun": 2 * steps, "maxcor": 6, "ftol": 1e-6},
-            )
-        positions, centres, theta = objective.unpack(found.x)
+        positions, centres, theta = objective.unpack(self._minimum(objective, steps))
         # Stretching the space and every reach alike changes nothing: keep the mean reach at 1.
         size = np.exp(theta[REACH:]).mean() if self.scaled else 1.0
         theta[REACH:] -= np.log(size)
         mixture = replace(mixture, centres=centres / size, shapes=mixture.shapes / size**2)
         return self.at(positions / size, theta, objective.variance / size**2), mixture
+
+    def covariance(self, placed: Placement, mixture: Mixture, entries: list[int]) -> Array:
+        """The covariance of some entries of θ, with the positions and the rest free to respond.
+
+        A column is how far the mode moves when the log posterior is tilted along one entry.
+        """
+        objective = _Objective(self, placed, mixture)
+        self._blur(objective.variance)
+        first, size = objective.ends[1:]
+        resting = objective(np.zeros(size))[1]
+
+        def response(entry: int) -> Array:
+            tilt = resting + np.eye(1, size, first + entry)[0]
+            return self._minimum(objective, 20, tilt, 0)[first:][entries]
+
+        found = np.array([response(entry) for entry in entries])
+        variances, axes = np.linalg.eigh((found + found.T) / 2)
+        scales = objective.scales[2][entries]
+        return (axes * np.maximum(variances, 0.1)) @ axes.T * np.outer(scales, scales)
+
+    def _minimum(
+        self, objective: "_Objective", steps: int, tilt: Array | float = 0.0, tol: float = 1e-6
+    ) -> Array:
+        def tilted(z: Array) -> tuple[float, Array]:
+            value, gradient = objective(z)
+            return value - (tilt * z).sum(), gradient - tilt
+
+        options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 6, "ftol": tol}
+        with self.pairs.teamed():
+            origin = np.zeros(objective.ends[-1])
+            return minimize(tilted, origin, jac=True, method="L-BFGS-B", options=options).x
 
 
 class _Objective:
@@ -129,11 +153,18 @@ class _Objective:
         tightness = np.einsum("tiaa->ti", self.inverses) / dim
         information = placed.seen.precision
 
-        variances = _variances(information, 1 / (mixture.weights @ mixture.variances), self.keep)
+        variances = position_variances(placed, mixture)
         self.variance = float(np.average(variances, weights=placed.seen.trust))
         self.costs = 0.5 * dim * (information * variances).sum(axis=0) * placer.scaled
         """What each actor's uncertainty costs in likelihood. It grows as the reach shrinks, and
         so keeps the space from shrinking with it."""
+        self.reach_cost = 0.0
+        """What the reaches' uncertainty costs, over ρ² + (1 − ρ)². Without it the mode would make
+        the reaches nearly equal, and β_in and β_out huge, with opposite signs."""
+        if placer.scaled:
+            prior = placer.concentration * np.exp(placed.theta[REACH:])
+            share, learned = placed.theta[SHARE], 1 - prior / placed.effect_information[REACH:]
+            self.reach_cost = 0.5 * learned.sum() / (share**2 + (1 - share) ** 2)
 
         # A centre carries its members along, as far as they are held by it and not by their ties.
         self.carried = self.pulls.copy()
@@ -166,6 +197,8 @@ class _Objective:
             return 1e100, np.zeros_like(z)
         costs = self.costs * np.exp(2 * np.minimum(self.placed.theta - theta, 50)[REACH:])
         to_theta[REACH:] += 2 * costs
+        value -= self.reach_cost * (theta[SHARE] ** 2 + (1 - theta[SHARE]) ** 2)
+        to_theta[SHARE] -= self.reach_cost * (4 * theta[SHARE] - 2)
         residuals = positions - self.pulls @ centres
         residuals[1:] -= self.keep * positions[:-1]
         forces = np.einsum("tiab,tib->tia", self.inverses, residuals)
@@ -181,8 +214,10 @@ class _Objective:
         return -value, -np.concatenate([(part * scale).ravel() for part, scale in parts])
 
 
-def _variances(information: Array, tightness: Array, keep: float) -> Array:
-    """(T, n): the diagonal of the inverse of each path's precision (see ``paths.pxd``)."""
+def position_variances(placed: Placement, mixture: Mixture) -> Array:
+    """(T, n): a coordinate's variance, the diagonal of the inverse of each path's precision."""
+    information, keep = placed.seen.precision, 1 - mixture.blending
+    tightness = 1 / (mixture.weights @ mixture.variances)
     diagonal = information + tightness
     diagonal[:-1] += keep**2 * tightness[1:]
     links = (keep * tightness[1:]) ** 2

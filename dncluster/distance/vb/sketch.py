@@ -6,6 +6,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from ...core.dyads import Dyads
 from ...core.protocol import Array
+from ...families import Family
 
 _MEMORY = 0.4
 """The weight of a snapshot in the sketch of the next one, or of the one before."""
@@ -13,10 +14,9 @@ _WINDOW = 3
 _POWER_STEPS = 12
 
 
-def strengths(dyads: Dyads, ties: str, best: str) -> Array:
+def strengths(dyads: Dyads, family: Family) -> Array:
     """For each row that is a tie, a weight in (0, 1] that grows with its place among the ties."""
-    y = dyads.y[dyads.is_tie]
-    y = -y if ties == "rank" and best == "lowest" else y
+    y = family.signal(dyads.y[dyads.is_tie])
     return (np.searchsorted(np.sort(y), y, side="right") / len(y)) ** 2
 
 

@@ -1,25 +1,25 @@
-"""Find a start, its priors and its score for one number of communities.
+"""Find a start, its priors and its score, from the search's labels.
 
-For each dimension the actors are first placed as one community. Candidate labels are compared on
-the sightings that this gives, and the best are refined by turns with the positions.
+For each dimension the actors are first placed as one community. The search's labels and Ward's
+clusters of those positions are compared on the pseudo-observations that this gives, and the best
+are refined by turns with the positions.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from threading import Lock
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, ward
-from scipy.special import logit
+from scipy.optimize import linear_sum_assignment
 
 from ...core import team
 from ...core.dyads import Dyads
-from ...core.graphs import Graphs
-from ...core.partition import Partitioner, derive
-from ...core.protocol import Array, Start, Tick
+from ...core.protocol import Array, Partition, Start, State, Tick
+from ...families import Family
 from ..dense.ties import DenseTies
 from ..dense.units import LEVEL, REACH, SHARE, Units
+from ..previous import completed
 from ..priors import Priors
 from . import mixture as mixtures
 from .mixture import Mixture
@@ -27,11 +27,12 @@ from .placement import Placement, Placer
 from .sketch import sketch, strengths
 
 _DIMS = (2, 3, 4, 6, 8, 12)
-_STARTS = 4
+_TREES = 2
 _TREE_SITES = 1200
 _LINKS = 4000
 _SPARE_DIMS = 2
 _MOST_TURNS = 6
+_NO_CHANCE = -1e4
 _STAYING_ODDS = (10, 100)
 """Between these odds against a move, the prior on transitions follows the start."""
 
@@ -50,63 +51,71 @@ class Found:
     def evidence(self) -> float:
         return self.placed.peak + self.mixture.evidence
 
+    def improved(self, placer: Placer, priors: Priors) -> "Found":
+        """One turn for the positions and θ, and one for the mixture."""
+        placed, mixture = placer.improve(self.placed, self.mixture, 20)
+        return Found(placed, mixtures.fit(placed.seen, mixture, priors, 4))
+
+    def point(self) -> State:
+        """As ``Units`` takes it."""
+        return {
+            "theta": self.placed.theta,
+            "labels": self.mixture.weights.argmax(axis=2).T.astype(np.int32),
+            "positions": self.placed.positions.transpose(1, 0, 2),
+            "centres": self.mixture.centres,
+            "roots": np.linalg.cholesky(self.mixture.shapes),
+            "chain": self.mixture.chain,
+            "blending": np.array([self.mixture.blending]),
+        }
+
 
 class Starter:
-    """Keeps the placements that all numbers of communities share. Threads may share it."""
-
     def __init__(
-        self, dyads: Dyads, dense: DenseTies, units: Units, given: Mapping[str, float], best: str
+        self,
+        dyads: Dyads,
+        dense: DenseTies,
+        units: Units,
+        family: Family,
+        given: Mapping[str, float],
     ) -> None:
-        self.dyads, self.dense, self.units = dyads, dense, units
-        self.strengths = strengths(dyads, units.ties, best)
-        mean = dyads.y[dyads.is_tie].sum() / dyads.n_observed / units.value
-        level = {"binary": logit(mean), "count": np.log(mean), "continuous": mean}
-        self.level = level.get(units.ties, 0.0)
+        self.dyads, self.dense, self.units, self.level = dyads, dense, units, family.level
+        self.strengths = strengths(dyads, family)
         self.given = units.inner_priors(given)
         variance = 1.0 if units.ties == "rank" else 100 * max(1.0, self.level**2 / 25)
         self.priors = Priors(**{"coefficient_variance": variance, **self.given})
-        self._shared: dict[tuple[str, int], Found] = {}
-        self._lock = Lock()
 
     def best(
         self,
-        n_communities: int,
+        partition: Partition,
         dim: int | None,
-        starts: int | None,
         seed: np.random.SeedSequence,
         threads: int,
         tick: Tick,
+        previous: State | None = None,
     ) -> Start:
         """Go up through the dimensions for as long as the evidence grows."""
-        threads = team.useful_threads(threads, self.dense.codes.size)
-        partitioner = Partitioner(self._strong, seed, threads, tick)
-        count = (starts or _STARTS) // 2 if n_communities > 1 else 0
-        labellings = partitioner.candidates(n_communities, count) if count else []
+        count, weights, held = partition.n_communities, partition.weights(), partition.held
+        if previous is not None:
+            placer = self.placer(previous["positions"].shape[2], threads, tick)
+            point = self.units.point(completed(previous, partition.labels))
+            one = self._as_one(point["positions"].transpose(1, 0, 2), point["theta"], placer)
+            return self._start(self._divide(one, [weights], held, placer), partition, turn=False)
+        rng = np.random.default_rng(seed)
         best: Found | None = None
-        for p in [dim] if dim else dims_to_try(n_communities, self.dyads.n_actors):
-            found = self._as_one(p, seed, threads, tick)
-            if n_communities > 1:
-                trees = (starts or _STARTS) - count
-                rng = derive(seed, 2, p)
-                own = [_tree_labels(found.placed, n_communities, rng, k) for k in range(trees)]
-                earlier = [best.mixture.weights] if best else []
-                placer = self._placer(p, threads, tick)
-                found = self._divide(found, own + labellings + earlier, placer)
+        for p in [dim] if dim else dims_to_try(count, self.dyads.n_actors):
+            found = self._unfold(p, rng, threads, tick)
+            if count > 1:
+                labellings = [weights]
+                if not held:
+                    labellings += [_tree_labels(found.placed, count, rng, k) for k in range(_TREES)]
+                    labellings += [best.mixture.weights] if best else []
+                    labellings[1:] = [_matched(other, weights) for other in labellings[1:]]
+                found = self._divide(found, labellings, held, self.placer(p, threads, tick))
             if best and not found.evidence > best.evidence:
                 break
             best = found
         assert best is not None
-        return self._start(best)
-
-    @cached_property
-    def _strong(self) -> Graphs:
-        """The stronger ties, at most a quarter of the dyads, as a binary network."""
-        dyads = self.dyads
-        share = min(1.0, 0.25 * dyads.n_observed / dyads.n_ties)
-        weakest = np.quantile(self.strengths, 1 - share)
-        keep = np.flatnonzero(dyads.is_tie)[self.strengths >= weakest]
-        t, i, j = (index[keep] for index in (dyads.t, dyads.i, dyads.j))
-        return Graphs(Dyads(t, i, j, np.ones(len(keep)), dyads.present, dyads.directed))
+        return self._start(best, partition, turn=True)
 
     @cached_property
     def _links(self) -> Array:
@@ -116,16 +125,9 @@ class Starter:
         rows = np.flatnonzero(self.dyads.is_tie)[rungs]
         return np.array([self.dyads.t[rows], self.dyads.i[rows], self.dyads.j[rows]])
 
-    def _placer(self, dim: int, threads: int, tick: Tick) -> Placer:
+    def placer(self, dim: int, threads: int, tick: Tick) -> Placer:
+        threads = team.useful_threads(threads, self.dense.codes.size)
         return Placer(self.dense, self.units, self.priors, self._links, dim, threads, tick)
-
-    def _as_one(self, dim: int, seed: np.random.SeedSequence, threads: int, tick: Tick) -> Found:
-        with self._lock:
-            key = (str(seed.entropy), dim)
-            if key not in self._shared:
-                rng = derive(np.random.SeedSequence(seed.entropy), dim)
-                self._shared[key] = self._unfold(dim, rng, threads, tick)
-            return self._shared[key]
 
     def _unfold(self, dim: int, rng: np.random.Generator, threads: int, tick: Tick) -> Found:
         """Begin in spare dimensions, where groups can pass each other, and drop them one by one."""
@@ -134,58 +136,61 @@ class Starter:
         theta[SHARE], level = 0.5, self.level + 2  # a typical distance in the sketch is 2
         if self.units.ties != "rank":
             theta[LEVEL] = np.log(max(level, 0.5)) if self.units.scaled else level
-        together = np.ones((*self.dyads.present.shape, 1))
-        for p in range(dim + _SPARE_DIMS, dim - 1, -1):
-            positions = _principal(positions, self.dyads.present, p)
-            placer = self._placer(p, threads, tick)
-            mixture = Mixture(np.zeros((1, p)), np.eye(p)[None], 0.3, np.ones((2, 1)), together)
-            placed, mixture = placer.climb(placer.at(positions, theta, 0.05), mixture, 25)
-            positions, theta = placed.positions, placed.theta
-        return self._refine(placed, mixtures.fit(placed.seen, mixture, self.priors, 4), placer)
+        for p in range(dim + _SPARE_DIMS, dim, -1):
+            placed = self._together(positions, theta, self.placer(p, threads, tick)).placed
+            positions = _principal(placed.positions, self.dyads.present, p - 1)
+            theta = placed.theta
+        return self._as_one(positions, theta, self.placer(dim, threads, tick))
 
-    def _divide(self, one: Found, labellings: list[Array], placer: Placer) -> Found:
+    def _together(self, positions: Array, theta: Array, placer: Placer) -> Found:
+        """Improve the positions under one wide community."""
+        p, weights = positions.shape[2], np.ones((*self.dyads.present.shape, 1))
+        mixture = Mixture(np.zeros((1, p)), np.eye(p)[None], 0.3, np.ones((2, 1)), weights)
+        return Found(*placer.improve(placer.at(positions, theta, 0.05), mixture, 25))
+
+    def _as_one(self, positions: Array, theta: Array, placer: Placer) -> Found:
+        found = self._together(positions, theta, placer)
+        return self._refine(found.placed, found.mixture, placer)
+
+    def _divide(self, one: Found, labellings: list[Array], held: bool, placer: Placer) -> Found:
         seen = one.placed.seen
-        fits = [
-            mixtures.fit(seen, mixtures.first_guess(seen, weights, self.priors), self.priors, 5)
-            for weights in labellings
-        ]
+        guesses = (mixtures.first_guess(seen, weights, self.priors, held) for weights in labellings)
+        fits = [mixtures.fit(seen, guess, self.priors, 5) for guess in guesses]
         mixture = max(fits, key=lambda fit: fit.evidence)
-        placed = placer.hop(one.placed, mixture)
-        return self._refine(placed, mixtures.fit(placed.seen, mixture, self.priors, 4), placer)
+        return self._refine(placer.hop(one.placed, mixture), mixture, placer)
 
     def _refine(self, placed: Placement, mixture: Mixture, placer: Placer) -> Found:
-        last = -np.inf
+        found, last = Found(placed, mixtures.fit(placed.seen, mixture, self.priors, 4)), -np.inf
         for _ in range(_MOST_TURNS):
-            placed, mixture = placer.climb(placed, mixture, 20)
-            found = Found(placed, mixture := mixtures.fit(placed.seen, mixture, self.priors, 4))
+            found = found.improved(placer, self.priors)
             if abs(found.evidence - last) < 3e-3 * placed.seen.precision.size:
                 break
             last = found.evidence
         return found
 
-    def _start(self, found: Found) -> Start:
-        """The public state, on its principal axes."""
-        placed, mixture = found.placed, found.mixture
-        inside = placed.positions[self.dyads.present]
-        middle = inside.mean(axis=0)
-        axes = _axes(inside - middle)
-        point = {
-            "theta": placed.theta,
-            "labels": mixture.weights.argmax(axis=2).T.astype(np.int32),
-            "positions": (placed.positions.transpose(1, 0, 2) - middle) @ axes,
-            "centres": (mixture.centres - middle) @ axes,
-            "roots": axes.T @ np.linalg.cholesky(mixture.shapes),
-            "chain": mixture.chain,
-            "blending": np.array([mixture.blending]),
-        }
+    def _start(self, found: Found, partition: Partition, turn: bool) -> Start:
+        """The public state; with ``turn``, on its principal axes."""
+        placed, point = found.placed, found.point()
+        if turn:
+            inside = placed.positions[self.dyads.present]
+            middle = inside.mean(axis=0)
+            axes = _axes(inside - middle)
+            point |= {name: (point[name] - middle) @ axes for name in ("positions", "centres")}
+            point["roots"] = axes.T @ point["roots"]
         extras = {
             "site_information": placed.seen.precision.T.copy(),
             "effect_information": placed.effect_information,
+            "variance": np.array(placed.variance),
+            "weights": found.mixture.weights,
         }
-        priors = self.units.public_priors(
-            replace(self.priors, **self._automatic(found) | self.given)
-        )
-        return Start(self.units.state(point), priors, -2 * found.evidence, extras)
+        if partition.held:
+            emissions = np.full(found.mixture.weights.shape, _NO_CHANCE)
+            np.put_along_axis(emissions, partition.support[None], partition.log_emissions, axis=2)
+            extras |= {"log_emissions": emissions, "initial": partition.initial}
+            extras["transitions"] = partition.transitions
+        priors = replace(self.priors, **self._automatic(found) | self.given)
+        state = self.units.state(point)
+        return Start(state, self.units.public_priors(priors), -2 * found.evidence, extras)
 
     def _automatic(self, found: Found) -> dict[str, float]:
         """Priors centred on what was found, in the kernels' units."""
@@ -225,6 +230,12 @@ def _axes(points: Array) -> Array:
 def _principal(positions: Array, present: Array, dim: int) -> Array:
     positions = positions - positions[present].mean(axis=0)
     return positions @ _axes(positions[present])[:, :dim]
+
+
+def _matched(weights: Array, to: Array) -> Array:
+    """Label probabilities, renumbered to agree with some others as far as they can."""
+    overlaps = np.tensordot(to, weights, axes=([0, 1], [0, 1]))
+    return weights[:, :, linear_sum_assignment(overlaps, maximize=True)[1]]
 
 
 def _tree_labels(placed: Placement, count: int, rng: np.random.Generator, attempt: int) -> Array:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri
 
+from ...core.dirichlet import Dirichlet
 from ...core.protocol import INTERVAL, Array, State
 
 
@@ -59,6 +60,22 @@ class Marginals:
         self.lower[name], self.upper[name] = (
             np.asarray(np.exp(location + float(z) * scale)) for z in ndtri(INTERVAL)
         )
+
+    def proportion(self, name: str, mean: float, sd: float) -> None:
+        """A normal entry that is cut to [0, 1]."""
+        self.normal(name, np.array(mean), np.array(sd))
+        for ends in (self.lower, self.upper):
+            ends[name] = np.asarray(ends[name].clip(0, 1))
+
+    def dirichlet(self, chain: Dirichlet) -> None:
+        """``initial`` and ``transitions``, from their stacked counts."""
+        share, rest = chain.mean, chain.totals - chain.counts
+        sd = np.sqrt(share * (1 - share) / (chain.totals + 1))
+        ends = [betaincinv(chain.counts, rest + (rest <= 0), level) for level in INTERVAL]
+        tables = share, sd, *np.where(rest > 0, ends, 1)
+        for part, rows in zip((self.mean, self.sd, self.lower, self.upper), tables, strict=True):
+            part |= {"initial": rows[0], "transitions": rows[1:]}
+        self.factors |= {"initial_counts": chain.counts[0], "transition_counts": chain.counts[1:]}
 
     def __or__(self, other: "Marginals") -> "Marginals":
         return Marginals(**{key: part | vars(other)[key] for key, part in vars(self).items()})

@@ -67,9 +67,10 @@ def test_a_state_has_the_models_axes_and_its_own_likelihood(simd_path, kind):
         chain.advance(1, 3)
         state = chain.state()
         assert_allclose(state["log_likelihood"], model.log_likelihood(state), rtol=1e-5)
-    assert set(state) == {*model.axes, "log_likelihood", "log_posterior"}
+    entries = {name: axes for name, axes in model.axes.items() if not name.startswith("factor:")}
+    assert set(state) == {*entries, "log_likelihood", "log_posterior"}
     sizes = {"time": 3, "actor": 7, "community": 2, "dim": 2}
-    for name, axes in model.axes.items():
+    for name, axes in entries.items():
         assert state[name].shape == tuple(sizes[axis] for axis in axes)
 
 
