@@ -8,7 +8,8 @@ import numpy as np
 from . import export, gexf, graphs, prediction, storage
 from .inference import Inference
 from .plots import Plots
-from .summary import Summary, summarise
+from .report import Summary
+from .summary import summarise
 
 
 class Fit(Inference):

@@ -70,8 +70,8 @@ def _declarations(owner: str, columns: Mapping[str, tuple[str, Array]]) -> Itera
 
 def _nodes(fit: Inference, ids: list[str], spells: list[str], named: State) -> Iterator[str]:
     """An actor who is never present is left out: a node without a spell would always be there."""
-    present, points = fit._keys.present, space.view(fit).points
-    points = points * (_CANVAS / (np.ptp(points[present], axis=0).max() or 1))
+    present, plane = fit._keys.present, space.view(fit)
+    points = plane.points * (_CANVAS / (np.ptp(plane.bounds, axis=0).max() or 1))
     for block in team.blocks(len(ids), max(1, _CELLS_AT_ONCE // len(present))):
         i, t = np.nonzero(present[:, block].T)
         i += block.start

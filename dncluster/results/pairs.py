@@ -129,7 +129,7 @@ def locate(index: pd.Index, values: Iterable[Any], what: str) -> Array:
         known = ", ".join(map(repr, index[:4].tolist())) + (", …" if len(index) > 4 else "")
         raise InputError(
             f"This network has no {what} {unknown[:1].tolist()[0]!r}{more}. "
-            f"Its {what}s are {known}."
+            f"Its {what.replace('ity', 'itie')}s are {known}."
         )
     return places
 

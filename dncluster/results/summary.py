@@ -1,21 +1,21 @@
-"""``Fit.summary()``: one report, laid out as text and as HTML."""
+"""What ``Fit.summary()`` says. It makes no draws and no long frame, so that it stays quick."""
 
-import textwrap
-from collections.abc import Iterator
-from html import escape
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.protocol import Array
+from ..posterior import labels
 from . import frames
 from .inference import Inference
+from .report import Fact, Summary, Table
 
-WIDTH = 96
-LABEL = 13
+ROWS_SHOWN = 20
 CANDIDATES_SHOWN = 12
-QUICK_DIC = 2_000_000
-"""Past so many dyads the DIC takes seconds, and the summary does not wait for it."""
+QUICK_BIC = 200_000
+"""The BIC visits every dyad. Past so many it would cost a good part of the fit, so it is left."""
 METHODS = {"vb": "variational Bayes", "mcmc": "MCMC"}
 _ADRIFT = 0.1
 _ADRIFT_TEXT = (
@@ -24,70 +24,83 @@ _ADRIFT_TEXT = (
     'model="projection".'
 )
 
-Facts = list[tuple[str, str]]
-Tables = list[tuple[str, pd.DataFrame]]
-
-
-class Summary(str):
-    """Text for a terminal, which a notebook shows as tables."""
-
-    html: str
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        return self.html
-
 
 def summarise(fit: Inference) -> Summary:
     title = f"{fit._model.name.capitalize()} model, fitted by {METHODS[fit.method]}"
-    facts, tables = list(_facts(fit)), list(_tables(fit))
-    summary = Summary(_text(title, facts, tables))
-    summary.html = _html(title, facts, tables)
-    return summary
+    members = frames.sizes(fit._state["labels"], fit._keys.present, fit.n_communities)
+    events = getattr(fit, "events", pd.DataFrame())
+    facts = [*_data(fit), *_choices(fit), *_findings(fit, members, events), *_run(fit)]
+    tables = [_communities(fit, members)]
+    if len(events):
+        tables.append(_events(events))
+    if len(parameters := fit.parameters):
+        tables.append(Table("Parameters, with 95% intervals", parameters.to_dict("list")))
+    if rows := fit._notes.get("choice"):
+        tables.append(_candidates(rows, fit))
+    return Summary.of(title, facts, tables)
 
 
-def _facts(fit: Inference) -> Iterator[tuple[str, str]]:
-    dyads, times = fit.network._dyads, fit.network.times
-    span = f"{_time(times, 0)} to {_time(times, -1)}" if len(times) > 1 else _time(times, 0)
+def _data(fit: Inference) -> Iterator[Fact]:
+    dyads, times = fit.network._dyads, frames.names(fit.network.times)
+    span = f"{times[0]} to {times[-1]}" if len(times) > 1 else times[0]
     size = f"{_count(dyads.n_actors, 'actor')}, {_count(len(times), 'snapshot')} ({span})"
     kind = f"{'directed' if dyads.directed else 'undirected'}, {fit._model.ties} ties"
     yield "Network", f"{size}; {kind}"
-    ties = f"{dyads.n_ties:,} among {dyads.n_observed:,} observed dyads"
-    yield "Ties", f"{ties} (density {dyads.n_ties / dyads.n_observed:.3g})"
+    ties, observed = dyads.n_ties, dyads.n_observed
+    yield "Ties", f"{ties:,} among {observed:,} observed dyads (density {ties / observed:.3g})"
     if absent := int((~dyads.present).sum()):
         yield "Absent", f"{absent:,} of {dyads.present.size:,} actor-snapshots"
-    for k, note in enumerate(fit.network._notes):
-        yield "" if k else "Read as", note
-    yield "Communities", f"{fit.n_communities}, in {_count(fit.dim, 'dimension')}"
-    for k, reason in enumerate(fit._notes.get("chosen", ())):
-        yield "" if k else "Chosen", reason
+    yield from _listed("Read as", fit.network._notes)
+
+
+def _choices(fit: Inference) -> Iterator[Fact]:
+    yield "Communities", f"{fit.n_communities:,}, in {_count(fit.dim, 'dimension')}"
+    yield from _listed("Chosen", fit._notes.get("chosen", ()))
+    asked, form = getattr(fit.model, "terms", ()), fit._form
+    sentences = list(fit._posterior.notes.get("terms", ()))
+    if form and "auto" in asked:
+        taken = ", ".join(form.terms) or "none of activity, memory and reciprocity"
+        sentences.insert(0, f"Besides the positions, the data support {taken}.")
+    yield from _listed("Terms", sentences)
+
+
+def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[Fact]:
+    estimate, present = fit._state["labels"], fit._keys.present
+    sure = fit._posterior.membership.max(axis=2)[present] >= 0.9
+    yield "Memberships", f"{sure.mean():.0%} have a probability of 0.9 or more"
+    if len(present) > 1:
+        movers = labels.changes(estimate, present)[2]
+        by = f", by {_count(len(np.unique(movers)), 'actor')}" if len(movers) else ""
+        yield "Moves", f"{len(movers):,}{by}"
+        kinds = events["event"].value_counts(sort=False).items() if len(events) else ()
+        yield "Events", ", ".join(_count(count, kind) for kind, count in kinds if count) or "none"
+    if empty := np.flatnonzero(members.sum(axis=0) == 0).tolist():
+        named = ", ".join(map(str, empty[:ROWS_SHOWN])) + ", …" * (len(empty) > ROWS_SHOWN)
+        yield "Empty", f"community {named}: no actor's most probable one"
+    cautions = [*fit._notes.get("cautions", ()), *fit._posterior.notes.get("cautions", ())]
+    if len(present) > 1 and fit.n_communities > 1 and fit._state.get("blending", 1) < _ADRIFT:
+        cautions.append(_ADRIFT_TEXT)
+    yield from _listed("Caution", cautions)
+
+
+def _run(fit: Inference) -> Iterator[Fact]:
     yield "Converged", _convergence(fit)
     settings = fit._notes.get("method", {}) | fit._posterior.notes | {"seed": fit.seed}
-    yield "Run", _settings(settings | {"name": None, "sparse": None})  # the path says it
+    yield "Run", _settings(settings | {"name": None, "sparse": None})  # The path says it.
     yield "Priors", _settings(fit.priors)
-    criteria = f"BIC {fit.bic:,.1f}" if dyads.n_observed <= QUICK_DIC else "see fit.bic"
-    if dyads.n_observed <= QUICK_DIC:
-        criteria += f", DIC {fit.dic:,.1f}"
+    criteria = "see fit.bic and fit.dic"
+    if fit.network._dyads.n_observed <= QUICK_BIC:
+        criteria = f"BIC {fit.bic:,.1f} (lower is better); for the DIC see fit.dic"
     pseudo_r2 = f"; pseudo-R² {fit.pseudo_r2:.3f}" if fit._model.ties == "rank" else ""
-    yield "Criteria", f"{criteria} (lower is better){pseudo_r2}"
-    sure, moves = fit.memberships["probability"] >= 0.9, fit.moves
-    yield "Memberships", f"{sure.mean():.0%} have a probability of 0.9 or more"
-    if len(times) > 1:
-        movers = f", by {_count(moves['actor'].nunique(), 'actor')}" if len(moves) else ""
-        yield "Moves", f"{len(moves):,}{movers}"
-    if empty := np.flatnonzero(fit.communities["size"] == 0).tolist():
-        yield "Empty", f"community {', '.join(map(str, empty))}: no actor's most probable one"
-    if len(times) > 1 and fit.n_communities > 1 and fit._state.get("blending", 1) < _ADRIFT:
-        yield "Caution", _ADRIFT_TEXT
+    yield "Criteria", criteria + pseudo_r2
 
 
 def _convergence(fit: Inference) -> str:
-    chains, length = next(iter(fit._posterior.trace.values())).shape
-    if fit.method == "vb":
-        bound = f"bound {fit._posterior.trace['elbo'][0, -1]:,.1f}"
-        detail, remedy = f"{_count(length, 'iteration')}, {bound}", "raise VB(max_iter=)"
+    trace = fit._posterior.trace
+    chains, length = next(iter(trace.values())).shape
+    if "elbo" in trace:
+        detail = f"{_count(length, 'iteration')}, bound {trace['elbo'][0, -1]:,.1f}"
+        remedy = "raise VB(max_iter=)"
     else:
         table = fit.diagnostics
         detail = (
@@ -98,72 +111,53 @@ def _convergence(fit: Inference) -> str:
     return f"yes: {detail}" if fit.converged else f"NO: {detail}; {remedy}"
 
 
-def _tables(fit: Inference) -> Iterator[tuple[str, pd.DataFrame]]:
-    count, keys = fit.n_communities, fit._keys
-    members = frames.sizes(fit._state["labels"], keys.present, count)
-    communities = {
-        "community": np.arange(count),
-        "size": [f"{size:,.1f}" for size in members.mean(axis=0)],
-        "first": members[0],
-        "last": members[-1],
-        "staying": [f"{chance:.2f}" for chance in np.diag(fit._state["transitions"])],
-        "density": np.diag(fit.block_densities["density"].to_numpy().reshape(count, count)),
+def _communities(fit: Inference, members: Array) -> Table:
+    """The largest. After an update, they need not have the lowest numbers."""
+    shown = np.sort(np.argsort(-members.sum(axis=0), kind="stable")[:ROWS_SHOWN])
+    groups = np.full(fit.n_communities, len(shown), dtype=np.int32)
+    groups[shown] = np.arange(len(shown))
+    blocks = frames.block_densities(fit._model.dyads, groups[fit._state["labels"]], len(shown) + 1)
+    columns: dict[str, Any] = {
+        "community": shown,
+        "size": [f"{size:,.1f}" for size in members.mean(axis=0)[shown]],
     }
-    unwanted = ["first", "last", "staying"] if len(keys.times) == 1 else []
-    yield "Communities", pd.DataFrame(communities).drop(columns=unwanted)
-    if len(fit.parameters):
-        yield "Parameters, with 95% intervals", fit.parameters
-    if rows := fit._notes.get("choice"):
-        yield "Candidates (lower is better)", _candidates(pd.DataFrame(rows), fit)
+    if len(members) > 1:
+        staying = [f"{chance:.2f}" for chance in np.diag(fit._state["transitions"])[shown]]
+        columns |= {"first": members[0, shown], "last": members[-1, shown], "staying": staying}
+    columns["density"] = np.diag(blocks["density"])[:-1]
+    return Table("Communities", columns, _more(fit.n_communities, "communities"))
 
 
-def _candidates(table: pd.DataFrame, fit: Inference) -> pd.DataFrame:
-    table = table.dropna(axis=1, how="all")
-    nearest = (table["n_communities"] - fit.n_communities).abs().nsmallest(CANDIDATES_SHOWN)
-    table = table.loc[nearest.index].sort_values(["n_communities", "dim"])
-    fitted = (table["n_communities"] == fit.n_communities) & (table["dim"] == fit.dim)
-    return table.assign(**{"": np.where(fitted, "<- fitted", "")})
+def _events(events: pd.DataFrame) -> Table:
+    shown = events.nlargest(ROWS_SHOWN, "n_actors").sort_index()
+    columns = shown.to_dict("list") | {"t": frames.names(pd.Index(shown["t"]))}
+    return Table("Events", columns, _more(len(events), "events"))
 
 
-def _text(title: str, facts: Facts, tables: Tables) -> str:
-    lines = [title, ""]
-    for label, fact in facts:
-        lines += textwrap.wrap(
-            fact, WIDTH, initial_indent=label.ljust(LABEL), subsequent_indent=" " * LABEL
-        )
-    for heading, table in tables:
-        body = table.to_string(index=False, float_format=_number, na_rep="-")
-        lines += ["", heading, *(f"  {line}".rstrip() for line in body.splitlines())]
-    return "\n".join(lines)
+def _candidates(rows: Sequence[dict[str, Any]], fit: Inference) -> Table:
+    near = sorted(rows, key=lambda row: abs(row["n_communities"] - fit.n_communities))
+    near = sorted(near[:CANDIDATES_SHOWN], key=lambda r: (r["n_communities"], r.get("dim") or 0))
+    names = dict.fromkeys(name for row in near for name in row if not pd.isna(row[name]))
+    columns: dict[str, Any] = {name: [row.get(name) for row in near] for name in names}
+    fitted = [(fit.n_communities, fit.dim), (fit.n_communities, None)]
+    columns[""] = ["<- fitted" * ((r["n_communities"], r.get("dim")) in fitted) for r in near]
+    return Table("Candidates (lower is better)", columns)
 
 
-def _html(title: str, facts: Facts, tables: Tables) -> str:
-    left = ' style="text-align: left; vertical-align: top"'
-    rows = (
-        f"<tr><th{left}>{label}</th><td{left}>{escape(fact)}</td></tr>" for label, fact in facts
-    )
-    parts = [f"<h4>{title}</h4>", "<table>", *rows, "</table>"]
-    for heading, table in tables:
-        body = table.to_html(index=False, float_format=_number, na_rep="-", border=0)
-        parts += [f"<h5>{heading}</h5>", body]
-    # These classes keep MathJax from reading the text between two dollar signs as a formula.
-    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
+def _listed(label: str, texts: Sequence[str]) -> Iterator[Fact]:
+    return (("" if k else label, text) for k, text in enumerate(texts))
+
+
+def _more(total: int, frame: str) -> str:
+    return f"and {total - ROWS_SHOWN:,} smaller: see fit.{frame}" if total > ROWS_SHOWN else ""
 
 
 def _settings(values: dict[str, Any]) -> str:
     return ", ".join(
         f"{name}={value:.3g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in values.items()
-        if value is not None
+        if value is not None and not isinstance(value, list | tuple | dict)
     )
-
-
-def _number(value: float) -> str:
-    return f"{value:,.1f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _time(times: pd.Index, k: int) -> str:
-    return frames.names(times)[k]
 
 
 def _count(number: int, noun: str) -> str:

@@ -6,7 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import dncluster as dn
-from dncluster.results.plots import plot_selection, space, style
+from dncluster.results import palette
+from dncluster.results.plots import plot_selection, space
 
 from .conftest import quiet_fit
 
@@ -54,7 +55,7 @@ def test_names_are_plain_text(vb, name, ax):
 
 
 def test_a_community_has_one_colour_everywhere(vb):
-    colours, sizes = style.colours(3), vb.memberships.groupby(["community", "t"]).size()
+    colours, sizes = palette.colours(3), vb.memberships.groupby(["community", "t"]).size()
     points, bars = vb.plot.latent_space().collections, vb.plot.flows().containers
     for g, colour in enumerate(colours):
         np.testing.assert_allclose(points[g].get_facecolor()[0, :3], colour)
@@ -67,7 +68,7 @@ def test_a_community_has_one_colour_everywhere(vb):
     paled = 1 - (1 - colours[first["community"]]) * first["probability"]
     np.testing.assert_allclose(row[0], paled, atol=1e-9)
     assert (row[2:] == 1).all()
-    assert len(np.unique(style.colours(40), axis=0)) == 40
+    assert len(np.unique(palette.codes(1000))) > 900
 
 
 def test_ribbons_carry_everyone_who_stays_on(vb):

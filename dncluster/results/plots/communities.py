@@ -1,4 +1,4 @@
-"""Who belongs where, and when: flows, the timeline, transitions and co-membership."""
+"""Who belongs where, and when: the timeline, transitions and co-membership."""
 
 from typing import Any
 
@@ -7,67 +7,14 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.protocol import Array
 from ...posterior import labels
-from .. import frames
+from .. import frames, palette
 from ..inference import Inference
 from . import style
 
 MOST_ROWS = 2000
 """A picture has no room for more actors than this; past it, an even sample is drawn."""
 MOST_NAMES = 70
-
-
-def flows(ax: Any, fit: Inference) -> None:
-    z, present, count = fit._state["labels"], fit._keys.present, fit.n_communities
-    sizes, colours = frames.sizes(z, present, count), style.colours(count)
-    counts = np.zeros((len(z) - 1, count, count))
-    t, i = np.nonzero(present[:-1] & present[1:])
-    np.add.at(counts, (t, z[t, i], z[t + 1, i]), 1)
-    # Each community keeps a lane of its own, so that only actors who move make a slope.
-    order = _neighbours_together(counts.sum(axis=0))
-    gap = 0.2 * sizes.max(axis=0).sum() / max(count, 5)
-    widths = sizes.max(axis=0)
-    lanes = np.empty(count)
-    lanes[order] = np.cumsum(widths[order] + gap) - widths[order] / 2
-    tops, half = lanes - sizes / 2, min(0.13, 0.025 * len(z))
-    along = np.linspace(0, 1, 24)
-    ease = along**2 * (3 - 2 * along)
-    ribbons, shades = [], []
-    for k, moved in enumerate(counts):
-        leaving, arriving = tops[k].copy(), tops[k + 1].copy()
-        x = k + half + along * (1 - 2 * half)
-        for a in order:
-            for b in order[moved[a, order] > 0]:
-                edge = leaving[a] + (arriving[b] - leaving[a]) * ease
-                ribbons.append(np.r_[np.c_[x, edge], np.c_[x, edge + moved[a, b]][::-1]])
-                shades.append((*colours[a], 0.25 if a == b else 0.7))
-                leaving[a] += moved[a, b]
-                arriving[b] += moved[a, b]
-    ax.add_collection(style.module("collections").PolyCollection(ribbons, facecolors=shades, lw=0))
-    for g, colour in enumerate(colours):
-        ax.bar(range(len(z)), sizes[:, g], 2 * half, tops[:, g], color=colour, lw=0)
-    used = np.flatnonzero(widths)
-    ax.set_yticks(lanes[used], used.astype(str))
-    ax.set(xlabel="t", ylabel="community", ylim=((lanes + widths / 2).max() + gap, 0))
-    ax.set_xlim(-1.5 * half, len(z) - 1 + 1.5 * half)
-    if len(z) <= 10:
-        for k, g in zip(*np.nonzero(sizes >= 0.025 * (widths + gap).sum()), strict=True):
-            ink = style.readable_on(colours[g])
-            turned = 90 * (sizes[k, g] > 999)
-            look = {"ha": "center", "va": "center", "fontsize": 8, "rotation": turned}
-            ax.text(k, lanes[g], sizes[k, g], color=ink, **look)
-    style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
-    ax.spines[:].set_visible(False)
-    ax.tick_params(length=0)
-
-
-def _neighbours_together(moved: Array) -> Array:
-    """An order of the communities in which those that trade members lie close."""
-    order, traffic = [0], moved + moved.T
-    for g in range(1, len(moved)):
-        options = [[*order[:k], g, *order[k:]] for k in range(g, -1, -1)]
-        spans = np.abs(np.subtract.outer(np.arange(g + 1), np.arange(g + 1)))
-        order = min(options, key=lambda option: (traffic[np.ix_(option, option)] * spans).sum())
-    return np.array(order)
+MOST_RUNS = 40
 
 
 def timeline(ax: Any, fit: Inference, chosen: Array) -> None:
@@ -82,7 +29,7 @@ def timeline(ax: Any, fit: Inference, chosen: Array) -> None:
     row, t = np.indices((len(order), len(z))).reshape(2, -1)
     i = order[row]
     strength = labels.probability(fit._posterior, t, chosen[i], z[t, i]).clip(0.3) * present[t, i]
-    image = 1 - (1 - style.colours(fit.n_communities)[z[t, i]]) * strength[:, None]
+    image = 1 - (1 - palette.colours(fit.n_communities)[z[t, i]]) * strength[:, None]
     ax.imshow(image.reshape(len(order), len(z), 3), aspect="auto", interpolation="nearest")
     if len(order) <= MOST_NAMES:
         ax.hlines(np.arange(len(order) - 1) + 0.5, -0.5, len(z) - 0.5, color="white", lw=0.8)
@@ -91,14 +38,14 @@ def timeline(ax: Any, fit: Inference, chosen: Array) -> None:
     _actor_axis(ax.yaxis, fit, chosen[order], usual[order], len(chosen))
     style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
     ax.set_xlabel("t (paler is less sure" + (")" if present.all() else "; white is absent)"))
-    style.legend(ax, fit.n_communities)
+    style.legend(ax, fit.n_communities, style.largest(z[present], fit.n_communities))
 
 
 def transitions(ax: Any, fit: Inference) -> None:
     matrix, count = fit._state["transitions"], fit.n_communities
     # A square-root scale keeps the small chances of moving visible beside those of staying.
     scale = style.module("colors").PowerNorm(0.5, 0, 1)
-    image = ax.imshow(matrix, cmap="Greys", norm=scale)
+    image = ax.imshow(matrix, cmap="Greys", norm=scale, interpolation="nearest")
     if count <= 16:
         for (a, b), chance in np.ndenumerate(matrix):
             text = f"{chance:.2f}".removeprefix("0") if chance >= 0.005 else "·"
@@ -109,7 +56,7 @@ def transitions(ax: Any, fit: Inference) -> None:
     _strips(ax, np.arange(count), count)
     ax.set(xlabel="to community", ylabel="from community")
     for axis in (ax.xaxis, ax.yaxis):
-        style.tick_names(axis, [str(g) for g in range(count)], 25)
+        style.tick_names(axis, [str(g) for g in range(count)], 25 if count <= 25 else 12)
 
 
 def co_membership(ax: Any, fit: Inference, t: int, chosen: Array) -> None:
@@ -132,7 +79,7 @@ def co_membership(ax: Any, fit: Inference, t: int, chosen: Array) -> None:
 
 def _strips(ax: Any, communities: Array, count: int) -> None:
     """The communities' colours along the left and bottom edges of a square image."""
-    n, colours = len(communities), style.colours(count)[communities]
+    n, colours = len(communities), palette.colours(count)[communities]
     end, near, far = n - 0.5, 0.008 * n, 0.035 * n
     look = {"interpolation": "nearest"}
     ax.imshow(colours[:, None], extent=(-0.5 - far, -0.5 - near, end, -0.5), **look)
@@ -154,7 +101,8 @@ def _actor_axis(axis: Any, fit: Inference, shown: Array, groups: Array, total: i
         size = min(8, 330 / len(shown))
         axis.set_ticks(range(len(shown)), names, rotation=90 * upright, **style.plain(size))
     else:
-        used = np.unique(groups)
+        used = np.flatnonzero(np.bincount(groups) >= len(groups) / MOST_RUNS)
         axis.set_ticks([np.flatnonzero(groups == g).mean() for g in used], used.astype(str))
+        axis.set_tick_params(labelsize=10 if len(used) <= 12 else 7)
         sample = f"{len(shown):,} of " if len(shown) < total else ""
         axis.set_label_text(f"{sample}{total:,} actors, by community")

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import pdist
 
 from ...core.protocol import Array
-from .. import frames
+from .. import frames, palette
 from ..inference import Inference
 from . import style
 
@@ -29,6 +29,10 @@ class View:
     shapes: Array | None
     """(G, 2, 2) covariances for the contours; None if the communities are directions."""
     labels: tuple[str, str]
+    keyed: Array
+    """The communities that get an arrow or a contour, and a number."""
+    bounds: Array
+    """(2, 2): the least and the greatest coordinates of a present actor."""
 
 
 def view(fit: Inference) -> View:
@@ -36,12 +40,14 @@ def view(fit: Inference) -> View:
     state, present = fit._state, fit._keys.present
     points, labels = state["positions"][present], state["labels"][present]
     centres, angular = state["centres"].copy(), not fit._model.translates
-    used = np.unique(labels)
+    used = style.largest(labels, fit.n_communities)
+    step = -(-len(labels) // (10 * MOST_POINTS))
+    points, labels = points[::step].astype(float), labels[::step]
     if angular:
         # Each arrow reaches a little past its community's members.
-        for g in used:
+        for g in np.intersect1d(used, labels):
             length = np.quantile(np.linalg.norm(points[labels == g], axis=1), 0.99)
-            centres[g] *= 1.15 * length / np.linalg.norm(centres[g])
+            centres[g] *= 1.15 * length / max(np.linalg.norm(centres[g]), 1e-300)
     if fit.dim <= 2:
         basis, names = np.eye(fit.dim, 2), ("x1", "x2" if fit.dim == 2 else "")
     else:
@@ -55,7 +61,9 @@ def view(fit: Inference) -> View:
         first, second = (f"{share:.0%} of the variance in {fit.dim} dimensions" for share in shares)
         names = (f"axis 1 ({first})", f"axis 2 ({second})")
     shapes = None if angular else basis.T @ state["shapes"] @ basis
-    return View(state["positions"] @ basis, centres @ basis, shapes, names)
+    shown = state["positions"] @ basis
+    bounds = np.array([shown[present].min(axis=0), shown[present].max(axis=0)])
+    return View(shown, centres @ basis, shapes, names, used, bounds)
 
 
 def _pull_apart(basis: Array, centres: Array, angular: bool) -> Array:
@@ -97,15 +105,14 @@ def draw(ax: Any, fit: Inference, plane: View, t: int | None, names: bool) -> No
     if t is None and present.shape[1] <= style.NAMED:
         for i in range(present.shape[1]):
             ax.plot(*plane.points[present[:, i], i].T, color=style.FAINT, lw=0.6, zorder=1)
-    for g, colour in enumerate(style.colours(fit.n_communities)):
-        members = labels[when, who] == g
-        points = plane.points[when[members], who[members]]
-        ax.scatter(
-            *points.T, s=size, color=colour, marker=style.marker(g), alpha=0.8, lw=0, zorder=3
-        )
-        if (labels[present] == g).any():
-            _community(ax, plane, g, colour, numbered=not names)
-    ax.update_datalim([plane.points[present].min(axis=0), plane.points[present].max(axis=0)])
+    colours, points = palette.colours(fit.n_communities), plane.points[when, who]
+    z, look = labels[when, who], {"s": size, "alpha": 0.8, "lw": 0}
+    for g in plane.keyed:
+        ax.scatter(*points[z == g].T, color=colours[g], marker=style.marker(g), zorder=3, **look)
+        _community(ax, plane, g, colours[g], numbered=not names)
+    if (rest := ~np.isin(z, plane.keyed)).any():
+        ax.scatter(*points[rest].T, color=colours[z[rest]], zorder=2.5, **look)
+    ax.update_datalim(plane.bounds)
     ax.margins(0.1 if names else 0.06)
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")
@@ -117,7 +124,7 @@ def draw(ax: Any, fit: Inference, plane: View, t: int | None, names: bool) -> No
         last = dict(zip(who.tolist(), when.tolist(), strict=True))
         text = frames.names(fit._keys.actors)
         named = [(style.shorten(text[i]), plane.points[k, i]) for i, k in last.items()]
-        _name(ax, named, plane.points[when, who][:NAMED_AROUND])
+        _name(ax, named, points[:NAMED_AROUND])
 
 
 def _community(ax: Any, plane: View, g: int, colour: Array, numbered: bool) -> None:

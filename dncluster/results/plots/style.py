@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.protocol import Array
 from .. import extras
 from ..palette import COLOURS, colours
 
@@ -13,10 +14,18 @@ MARKERS = "os^DvP"
 INK, FAINT = "#333333", "#BBBBBB"
 NAMED = 40
 """Up to so many actors are named."""
+KEYED = 24
+"""Up to so many communities, the largest, are numbered in a picture or its key."""
 
 
 def module(name: str) -> Any:
     return extras.require(f"matplotlib.{name}", "plot", "Plotting")
+
+
+def largest(labels: Array, count: int, most: int = KEYED) -> Array:
+    """The numbers, in order, of the ``most`` communities that occur most often in ``labels``."""
+    sizes = np.bincount(labels, minlength=count)
+    return np.sort(np.argsort(-sizes, kind="stable")[: min(most, np.count_nonzero(sizes))])
 
 
 def marker(community: int) -> str:
@@ -73,17 +82,19 @@ def shorten(name: str) -> str:
     return name if len(name) <= 28 else f"{name[:27]}…"
 
 
-def legend(owner: Any, count: int, *, markers: bool = False) -> None:
-    """The key to the communities, to the right of an Axes or a Figure."""
+def legend(owner: Any, count: int, shown: Array, *, markers: bool = False) -> None:
+    """The key to those ``shown`` of ``count`` communities, to the right of an Axes or a Figure."""
     handles = [
         module("lines").Line2D(
             [], [], ls="", ms=7, color=colour, marker=marker(g) if markers else "s", label=str(g)
         )
-        for g, colour in enumerate(colours(count))
+        for g, colour in zip(shown, colours(count)[shown], strict=True)
     ]
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
     place = beside if isinstance(owner, module("axes").Axes) else {"loc": "outside right upper"}
-    owner.legend(handles=handles, title="community", frameon=False, ncols=-(-count // 14), **place)
+    title = f"largest of {count:,}" if len(shown) == KEYED < count else "community"
+    look = {"ncols": -(-len(shown) // 14), "columnspacing": 0.5, "handletextpad": 0.2}
+    owner.legend(handles=handles, title=title, frameon=False, **look, **place)
 
 
 def unframe(ax: Any) -> None:
