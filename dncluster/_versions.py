@@ -16,12 +16,21 @@ _LIBRARIES = (
     "threadpoolctl",
     "matplotlib",
     "xarray",
+    "networkx",
     "distributed",
 )
 
 
 def show_versions() -> None:
-    """Print the versions of dncluster and its dependencies, and what it knows of this machine."""
+    """Print the versions of dncluster and its dependencies, and what it knows of this machine.
+
+    Include it in a bug report.
+
+    Examples
+    --------
+    >>> dn.show_versions()
+    dncluster ...
+    """
     lines = {
         "dncluster": __version__,
         "python": f"{platform.python_version()} ({platform.python_implementation()})",

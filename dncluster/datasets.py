@@ -8,26 +8,70 @@ __all__ = ["sampson", "sampson_factions", "simulated", "simulated_memberships"]
 
 
 def sampson() -> pd.DataFrame:
-    """Who likes whom among 18 novices in a monastery, at three times: ``i, j, t, y``.
+    """Who likes whom among 18 novices in a monastery, at three times.
 
-    The ties are directed. From S. F. Sampson (1968), *A novitiate in a period of change*,
-    PhD thesis, Cornell University.
+    Returns
+    -------
+    pandas.DataFrame
+        ``i, j, t, y``: a row for each directed tie.
+
+    References
+    ----------
+    S. F. Sampson (1968), *A novitiate in a period of change*, PhD thesis, Cornell University.
+
+    Examples
+    --------
+    >>> dn.datasets.sampson().shape
+    (168, 4)
     """
     return _read("sampson.csv")
 
 
 def sampson_factions() -> pd.DataFrame:
-    """The three factions of Sampson's monks: ``actor, faction``."""
+    """The three factions of Sampson's monks.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``actor, faction``.
+
+    Examples
+    --------
+    >>> sorted(set(dn.datasets.sampson_factions()["faction"]))
+    ['Loyal', 'Outcasts', 'Turks']
+    """
     return _read("sampson_factions.csv")
 
 
 def simulated() -> pd.DataFrame:
-    """Directed ties among 60 simulated actors in 3 communities, at five times: ``i, j, t, y``."""
+    """Directed ties among 60 simulated actors in 3 communities, at five times.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``i, j, t, y``: a row for each tie.
+
+    Examples
+    --------
+    >>> dn.datasets.simulated().shape
+    (3500, 4)
+    """
     return _read("simulated.csv")
 
 
 def simulated_memberships() -> pd.DataFrame:
-    """The true communities behind ``simulated()``: ``actor, t, community``."""
+    """The true communities behind ``simulated()``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``actor, t, community``.
+
+    Examples
+    --------
+    >>> dn.datasets.simulated_memberships().shape
+    (300, 3)
+    """
     return _read("simulated_memberships.csv")
 
 

@@ -13,8 +13,20 @@ __all__ = ["adjusted_rand", "auc", "modularity", "variation_of_information"]
 def adjusted_rand(a: ArrayLike, b: ArrayLike) -> float:
     """The adjusted (or corrected) Rand index of two labellings of the same items.
 
-    It is 1 for equal partitions, whatever the labels are called, and near 0 for unrelated ones.
-    Items are matched by position, so merge two frames on their keys first.
+    Parameters
+    ----------
+    a, b : array-like
+        Labels of any type. Items are matched by position, so merge two frames on their keys first.
+
+    Returns
+    -------
+    float
+        1 for equal partitions, whatever the labels are called, and near 0 for unrelated ones.
+
+    Examples
+    --------
+    >>> dn.metrics.adjusted_rand([0, 0, 1, 1], ["b", "b", "a", "a"])
+    1.0
     """
     cells, rows, columns = _contingency(a, b)
     both, first, second = (int(counts @ (counts - 1)) for counts in (cells, rows, columns))
@@ -24,18 +36,47 @@ def adjusted_rand(a: ArrayLike, b: ArrayLike) -> float:
 
 
 def variation_of_information(a: ArrayLike, b: ArrayLike) -> float:
-    """Meilă's distance between two labellings, H(a | b) + H(b | a): 0 for equal partitions.
+    """Meilă's distance between two labellings, :math:`H(a | b) + H(b | a)`.
 
-    It is in nats (natural logarithms), the unit that reproduces Sewell and Chen's figures.
+    Parameters
+    ----------
+    a, b : array-like
+        Labels of any type. Items are matched by position, so merge two frames on their keys first.
+
+    Returns
+    -------
+    float
+        0 for equal partitions. It is in nats (natural logarithms), the unit that reproduces
+        Sewell and Chen's figures.
+
+    Examples
+    --------
+    >>> round(dn.metrics.variation_of_information([0, 0, 1, 1], [0, 0, 0, 0]), 3)
+    0.693
     """
     joint, first, second = (_entropy(counts) for counts in _contingency(a, b))
     return 2 * joint - first - second
 
 
 def auc(observed: ArrayLike, scores: ArrayLike) -> float:
-    """The chance that a tie scores above a non-tie; equal scores count a half.
+    """The area under the ROC curve: the chance that a tie scores above a non-tie.
 
-    A tie is a value of ``observed`` above zero. Dyads where it is missing are left out.
+    Parameters
+    ----------
+    observed : array-like
+        The dyads' values. One above zero is a tie, and a dyad whose value is missing is left out.
+    scores : array-like
+        The same dyads' scores, such as predicted probabilities. Equal scores count a half.
+
+    Returns
+    -------
+    float
+        1 for a perfect ranking, and 0.5 for chance.
+
+    Examples
+    --------
+    >>> dn.metrics.auc([1, 0, 1, 0], [0.9, 0.2, 0.4, 0.6])
+    0.75
     """
     y, score = _numbers(observed, "observed"), _numbers(scores, "scores")
     _same_length(y, score)
@@ -52,9 +93,27 @@ def auc(observed: ArrayLike, scores: ArrayLike) -> float:
 def modularity(edges: pd.DataFrame, memberships: pd.DataFrame) -> float:
     """Newman's modularity of each snapshot, averaged over the snapshots that have a tie.
 
-    ``edges`` has the columns ``i, j, t`` and optionally weights ``y``; ``memberships`` has
-    ``actor, t, community``. Direction is ignored, as in the paper: a pair's weight is the mean
-    of its two directions. Self-loops and unobserved dyads are left out.
+    Direction is ignored, as in the paper: a pair's weight is the mean of its two directions.
+    Self-loops and unobserved dyads are left out.
+
+    Parameters
+    ----------
+    edges : pandas.DataFrame
+        The columns ``i, j, t``, and optionally weights ``y``.
+    memberships : pandas.DataFrame
+        The columns ``actor, t, community``.
+
+    Returns
+    -------
+    float
+        The share of the weight inside communities, less what the degrees alone would put there.
+
+    Examples
+    --------
+    >>> edges = pd.DataFrame({"i": [0, 2], "j": [1, 3], "t": 0})
+    >>> groups = pd.DataFrame({"actor": range(4), "t": 0, "community": [0, 0, 1, 1]})
+    >>> dn.metrics.modularity(edges, groups)
+    0.5
     """
     _require_columns(edges, "edges", ["i", "j", "t"])
     _require_columns(memberships, "memberships", ["actor", "t", "community"])

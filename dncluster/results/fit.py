@@ -20,10 +20,10 @@ class Fit(Inference):
 
     Examples
     --------
-    The examples of its attributes and methods use these two fits.
+    The examples of its attributes and methods use this fit, and ``sampled``, which is the same
+    with ``method="mcmc"``.
 
     >>> fit = dn.fit(dn.datasets.sampson(), 3, dim=2, seed=1)
-    >>> sampled = dn.fit(dn.datasets.sampson(), 3, dim=2, method="mcmc", seed=1)  # doctest: +SKIP
     >>> fit.n_communities, fit.method
     (3, 'vb')
     """
@@ -50,7 +50,7 @@ class Fit(Inference):
 
         Examples
         --------
-        >>> print(fit.summary())  # doctest: +ELLIPSIS
+        >>> print(fit.summary())
         Projection model, fitted by variational Bayes
         ...
         """

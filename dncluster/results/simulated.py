@@ -24,6 +24,12 @@ class Simulation:
 
     ``dncluster.simulate`` and ``Fit.simulate`` make one. Its frames have the rows of a fit's, in
     the same order.
+
+    Examples
+    --------
+    >>> sim = dn.simulate(n_actors=20, n_times=2, n_communities=2, seed=0)
+    >>> list(sim.memberships.columns)
+    ['actor', 't', 'community']
     """
 
     def __init__(
@@ -139,7 +145,24 @@ class Simulation:
         actors: Iterable[Any] | None = None,
         observed: bool = False,
     ) -> pd.DataFrame:
-        """The true tie probabilities, or expected values. See ``Fit.predict``."""
+        """The true probability, or expected value, of ties.
+
+        Parameters
+        ----------
+        pairs, actors, observed
+            As for ``Fit.predict``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``i, j, t``, and ``probability`` or ``expected``.
+
+        Examples
+        --------
+        >>> sim = dn.simulate(n_actors=20, n_times=2, n_communities=2, seed=0)
+        >>> len(sim.predict(actors=[0, 1]))
+        4
+        """
         wanted = asked.in_snapshots(self._keys, pairs, actors, self._dyads.directed)
         frame = prediction.predict(self._model, [self._state], self._keys, wanted)
         return prediction.with_observed(frame, self._model, wanted) if observed else frame
@@ -147,7 +170,24 @@ class Simulation:
     def forecast(
         self, steps: int = 1, pairs: PairsLike | None = None, *, actors: Iterable[Any] | None = None
     ) -> pd.DataFrame:
-        """The forecast of one who knows the truth up to now. See ``Fit.forecast``."""
+        """The forecast of one who knows the truth up to now.
+
+        Parameters
+        ----------
+        steps, pairs, actors
+            As for ``Fit.forecast``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``i, j, step``, and ``probability`` or ``expected``.
+
+        Examples
+        --------
+        >>> sim = dn.simulate(n_actors=20, n_times=2, n_communities=2, seed=0)
+        >>> len(sim.forecast(actors=[0, 1]))
+        2
+        """
         steps = whole("steps", steps, 1)
         wanted = asked.in_future(self._keys, pairs, actors, self._dyads.directed, steps)
         return prediction.forecast(self._model, [self._state], 1, self._keys, wanted, steps)

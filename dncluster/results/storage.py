@@ -104,8 +104,7 @@ def read(path: str | os.PathLike[str], kind: type[Loaded]) -> Loaded:
 def _from_format_1(manifest: Manifest) -> Manifest:
     """Format 1 had only the paper's models, and no covariates or record of the reading."""
     manifest["network"] |= {"reading": None, "covariates": None}
-    if manifest["model"]["name"] == "projection":
-        manifest["model"]["terms"] = []
+    manifest["model"]["terms"] = []
     return manifest
 
 

@@ -180,7 +180,7 @@ def test_files_of_every_format_open_whole(file, tmp_path):
         for frame, columns in expected["frames"].items():
             for name, values in columns.items():
                 np.testing.assert_allclose(getattr(fit, frame)[name], values, 1e-5, 1e-7)
-    assert file.parent.name != "format-1" or getattr(fit.model, "terms", ()) == ()
+    assert file.parent.name != "format-1" or fit.model.terms == ()
     who = fit.network.actors[:5]
     shared = fit.co_membership(actors=who)["probability"]
     np.testing.assert_allclose(shared, expected["co_membership"], atol=1e-5)
