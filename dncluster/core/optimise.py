@@ -1,14 +1,19 @@
-"""What every variational fit needs: a monitor of its bound, and Anderson's acceleration."""
+"""What every variational fit needs: a monitor of its bound, and two ways to climb it faster."""
 
+from collections import deque
 from math import inf, isfinite
+from typing import Protocol
 
 import numpy as np
+from scipy.linalg.blas import isamax, saxpy, sdot
 from scipy.linalg.lapack import dgesv
 
 from .protocol import Array
 
 _WINDOW = 5
 _LONGEST_STEP = 1.0
+_LONGEST_MOVE = 3.0
+_SHORTENINGS = 6
 
 
 class Monitor:
@@ -85,3 +90,76 @@ class Anderson:
         return (
             step * (_LONGEST_STEP / max(longest, _LONGEST_STEP)) if 0 < longest < np.inf else None
         )
+
+
+class Objective(Protocol):
+    """A smooth function of a float32 vector, to be maximised."""
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """The value and the gradient."""
+
+    def precondition(self, gradient: Array) -> Array:
+        """About (minus the Hessian)⁻¹ ``gradient``, at the point last evaluated."""
+
+
+class QuasiNewton:
+    """Preconditioned L-BFGS (Nocedal and Wright 2006, algorithm 7.4). No step lowers the value."""
+
+    def __init__(self, objective: Objective, point: Array, memory: int = 8) -> None:
+        self.objective, self.point = objective, point
+        self.value, self.gradient = objective(point)
+        self._pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
+        self._trust = 1.0
+
+    def solve(self, vector: Array) -> Array:
+        """About (minus the Hessian)⁻¹ ``vector``."""
+        rest, shares = vector.copy(), []
+        for step, change, curvature in reversed(self._pairs):
+            shares.append(sdot(step, rest) / curvature)
+            saxpy(change, rest, a=-shares[-1])
+        found = self.objective.precondition(rest)
+        found *= self._trust
+        for step, change, curvature in self._pairs:
+            saxpy(step, found, a=shares.pop() - sdot(change, found) / curvature)
+        return found
+
+    def advance(self) -> bool:
+        """Take one step. False if none raises the value, so that what is left is rounding."""
+        if self._search(self.solve(self.gradient)):
+            return True
+        self.objective(self.point)
+        had_memory = bool(self._pairs)
+        self._pairs.clear()
+        return had_memory and self.advance()
+
+    def move(self, step: Array) -> bool:
+        """Take this step, if it raises the value."""
+        value, gradient = self.objective(point := self.point + step)
+        if rose := value > self.value:
+            self.point, self.value, self.gradient = point, value, gradient
+        else:
+            self.objective(self.point)
+        return rose
+
+    def _search(self, step: Array) -> bool:
+        """Shorten the step until it earns a share of what its slope promises (Armijo's rule)."""
+        if len(self._pairs) == self._pairs.maxlen:
+            self._pairs.popleft()
+        longest = abs(float(step[isamax(step)]))
+        if longest > _LONGEST_MOVE:
+            step *= _LONGEST_MOVE / longest
+        promise = sdot(step, self.gradient)
+        for _ in range(_SHORTENINGS if promise > 0 else 0):
+            value, gradient = self.objective(point := self.point + step)
+            gain = value - self.value
+            if gain > 1e-3 * promise and isfinite(slope := sdot(step, gradient)):
+                if promise - slope > 1e-2 * promise:
+                    self._pairs.append((step, self.gradient - gradient, promise - slope))
+                self.point, self.value, self.gradient = point, value, gradient
+                self._trust = min(1.0, 1.1 * self._trust)
+                return True
+            share = max(0.2, min(0.5, promise / (promise - gain) / 2)) if isfinite(gain) else 0.2
+            step *= share
+            promise *= share
+            self._trust = max(0.1, 0.6 * self._trust)
+        return False

@@ -67,6 +67,12 @@ class Geometry(Protocol):
     def factor(self, rows: Rows, values: State) -> Positions:
         """Its factor, for parameters of the shapes that ``guess`` gave."""
 
+    def evidence(self, design: Design, state: State, support: Array) -> Array:
+        """(T, n, G): the log-likelihood of each label, with the position integrated out.
+
+        It is asked for only where the labels are free and the network is small.
+        """
+
     def sample(self, factors: State, rng: np.random.Generator) -> State:
         """One draw of its entries, from the ``factors`` of its ``Marginals``."""
 

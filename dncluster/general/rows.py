@@ -53,6 +53,11 @@ class Cells:
     def __len__(self) -> int:
         return len(self.t)
 
+    @cached_property
+    def visits(self) -> Array:
+        """(n,) float32: each actor's number of cells."""
+        return (self.index >= 0).sum(axis=0).astype(np.float32)
+
     def by_actor(self, values: Array) -> Array:
         """(n,) float32: the sums over each actor's cells."""
         return np.bincount(self.actor, values, self.index.shape[1]).astype(np.float32)

@@ -7,6 +7,7 @@ from ..core.errors import InputError
 from ..core.protocol import Array, Form, Partition
 from ..families import Family
 from ..terms import design
+from ..terms.automatic import supported
 from ..terms.term import Term, Terms, resolved
 from .rows import sample_size
 
@@ -39,7 +40,7 @@ class WithTerms:
 
     def _form(self, dyads: Dyads, partition: Partition, sparse: bool | None = None) -> Form:
         """The terms that ``"auto"`` stands for, and the path. ``sparse`` is ``VB.sparse``."""
-        taken: tuple[str, ...] = ()
+        taken = supported(dyads, partition.labels) if "auto" in self.terms else ()
         terms = resolved(self.terms, taken)
         if sparse and self.ties == "rank":
             raise InputError("Ranks have no sparse path. Leave sparse out of dn.VB(...).")

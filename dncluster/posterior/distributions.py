@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core import memory, team
+from ..core.paths import Paths
 from ..core.protocol import Array, Model, Posterior, State
 from . import labels
 
@@ -73,7 +74,7 @@ class Variational(Distribution):
         source, target, given = estimate[before, i], estimate[t, i], np.empty(len(i))
         for rows in team.blocks(len(i), labels.actors_at_once(posterior)):
             own = labels.candidates(posterior)[i[rows]]
-            paths = labels.Paths.over(
+            paths = Paths.over(
                 None if posterior.support is None else own,
                 factors["log_emissions"][:, i[rows]],
                 factors["initial"],

@@ -4,8 +4,6 @@ With a ``support``, an actor has K candidates among the G communities. Nothing h
 array of T·n·G cells, or takes G² steps for an actor.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -13,7 +11,6 @@ from ..core import team
 from ..core.protocol import Array, Posterior
 
 CELLS_AT_ONCE = 2**20
-_TINY = 1e-300
 
 
 def candidates(posterior: Posterior) -> Array:
@@ -53,57 +50,6 @@ def changes(labels: Array, present: Array) -> tuple[Array, Array, Array]:
     earlier = np.take_along_axis(labels, before.clip(0), axis=0)
     step, i = np.nonzero(present[1:] & (before >= 0) & (earlier != labels[1:]))
     return before[step, i], step + 1, i
-
-
-@dataclass(frozen=True)
-class Paths:
-    """The hidden Markov chains of m actors' labels, each over its own K candidates."""
-
-    log_emissions: Array
-    """(T, m, K)."""
-    initial: Array
-    """(K,), or (m, K)."""
-    transitions: Array
-    """(K, K), or (m, K, K)."""
-
-    @classmethod
-    def over(
-        cls, support: Array | None, log_emissions: Array, initial: Array, transitions: Array
-    ) -> "Paths":
-        """Restrict the weights of all G communities to an (m, K) ``support``, if there is one."""
-        if support is None:
-            return cls(log_emissions, initial, transitions)
-        among = transitions[support[:, :, None], support[:, None, :]]
-        return cls(log_emissions, initial[support], among)
-
-    def filter(self) -> tuple[Array, Array]:
-        """P(Z_t | X_1..t) as (T, m, K), and each actor's log of the sum over its paths."""
-        filtered, log_sums = np.empty(self.log_emissions.shape), 0.0
-        for t, emitted in enumerate(self.log_emissions):
-            ahead = _times(filtered[t - 1], self.transitions) if t else self.initial
-            logs = emitted + np.log(np.maximum(ahead, _TINY, dtype=np.float64))
-            peak = logs.max(axis=1, keepdims=True)
-            weights = np.exp(logs - peak)
-            total = weights.sum(axis=1, keepdims=True)
-            filtered[t], log_sums = weights / total, log_sums + peak + np.log(total)
-        return filtered, np.ravel(log_sums)
-
-    def earlier(self, later: Array, before: Array, t: Array) -> Array:
-        """(m, K): P(Z_before | Z_t), with each actor's Z_t marked by a 1 in its row of ``later``.
-
-        It walks back by P(Z_k = h | Z_k+1 = g) ∝ P(Z_k = h | X_1..k) transitions(h, g).
-        """
-        filtered, chances = self.filter()[0], later.astype(np.float64)
-        for k in range(t.max() - 1, before.min() - 1, -1):
-            ahead = np.maximum(_times(filtered[k], self.transitions), _TINY)
-            back = filtered[k] * _times(chances / ahead, self.transitions.mT)
-            chances = np.where(((before <= k) & (k < t))[:, None], back, chances)
-        return chances
-
-
-def _times(rows: Array, matrices: Array) -> Array:
-    """Each row times one matrix, or times its own."""
-    return rows @ matrices if matrices.ndim == 2 else np.einsum("mg,mgh->mh", rows, matrices)
 
 
 def actors_at_once(posterior: Posterior) -> int:

@@ -8,8 +8,10 @@ from .. import families
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Form, Model, Partition
+from ..general.model import GeneralModel
 from ..general.spec import WithTerms
 from ..terms.term import checked
+from .geometry import ProjectionGeometry
 from .model import ProjectionModel
 from .priors import Priors
 
@@ -76,5 +78,13 @@ class Projection(WithTerms):
         return dense or (suits and dyads.n_ties >= _LEAST_DENSITY * dyads.n_observed)
 
     def _bind(self, dyads: Dyads, form: Form | None = None, sparse: bool | None = None) -> Model:
-        sparse = form if isinstance(form, bool) else sparse
+        if isinstance(form, Form) and form.path != "exact":
+            terms = self._terms(form)
+            geometry = ProjectionGeometry(
+                dyads, self.priors or {}, not terms and self.ties == "binary"
+            )
+            return GeneralModel(
+                dyads, geometry, self._family(dyads), terms, self.ties, form.path == "sparse"
+            )
+        sparse = form if isinstance(form, bool) else False if form else sparse
         return ProjectionModel(dyads, self.priors or {}, sparse)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..core import team
+from ..core.paths import Paths
 from ..core.protocol import Array, Model, Posterior, State
 from ..posterior import Distribution, labels
 from . import pairs as asked
@@ -38,7 +39,7 @@ def _log_density_of_positions(model: Model, posterior: Posterior) -> float:
         if posterior.support is not None:
             support = posterior.support[who]
             emitted = np.take_along_axis(emitted, support[None], axis=2)
-        paths = labels.Paths.over(support, emitted, mode["initial"], mode["transitions"])
+        paths = Paths.over(support, emitted, mode["initial"], mode["transitions"])
         total += paths.filter()[1].sum()
     return total
 

@@ -47,8 +47,8 @@ class Activity(Term):
     def columns(self, dyads: Dyads, unit: float) -> list[Column]:
         return []
 
-    def meaning(self) -> str:
-        return "an actor who is one standard deviation busier than the average"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return "actors differ in how busy they are, and being one standard deviation busier"
 
 
 def sides(dyads: Dyads) -> list[Side]:

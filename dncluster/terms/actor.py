@@ -16,8 +16,8 @@ class Actor(Term):
             x.levels, seen, lambda p, code: code(x.at(p.t, p.i)) + code(x.at(p.t, p.j))
         )
 
-    def meaning(self) -> str:
-        return f"either actor's {self.column}"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return self.one_more("either actor's", level)
 
 
 def check_directed(term: Term, dyads: Dyads) -> None:

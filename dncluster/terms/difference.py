@@ -19,8 +19,8 @@ class Difference(Term):
         x = dyads.covariates.actor(str(self.column))
         return [Column(self.name, lambda p: np.abs(x.at(p.t, p.i) - x.at(p.t, p.j)))]
 
-    def meaning(self) -> str:
-        return f"each unit by which two actors differ in {self.column}"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return f"each unit of difference in {self.column}"
 
 
 def difference(column: str) -> Term:

@@ -16,8 +16,8 @@ class Dyad(Term):
         inside = (t < dyads.n_times) & (np.maximum(i, j) < dyads.n_actors) & np.isfinite(x.values)
         return self.by_level(x.levels, x.values[inside], lambda p, code: code(x.at(p.t, p.i, p.j)))
 
-    def meaning(self) -> str:
-        return f"the pair's {self.column}"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return self.one_more("the pair's", level)
 
 
 def dyad(column: str) -> Term:

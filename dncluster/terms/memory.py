@@ -29,8 +29,12 @@ class Memory(Term):
             NO_HISTORY,
         ]
 
-    def meaning(self) -> str:
-        return "a pair that has always been tied, against one that never has"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return (
+            "having been tied in the earlier snapshots"
+            if binary
+            else "one more unit in the pair's earlier values"
+        )
 
 
 def check_snapshots(term: Term, dyads: Dyads) -> None:

@@ -14,8 +14,8 @@ class Receiver(Term):
         seen = x.over(*dyads.present.shape)[dyads.present]
         return self.by_level(x.levels, seen, lambda p, code: code(x.at(p.t, p.j)))
 
-    def meaning(self) -> str:
-        return f"the receiver's {self.column}"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return self.one_more("the receiver's", level)
 
 
 def receiver(column: str) -> Term:

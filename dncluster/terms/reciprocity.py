@@ -32,5 +32,9 @@ class Reciprocity(Term):
             NO_HISTORY,
         ]
 
-    def meaning(self) -> str:
-        return "a tie from i to j when j has always had one to i, against when it never has"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return (
+            "having had ties the other way round"
+            if binary
+            else "one more unit in the earlier values the other way round"
+        )

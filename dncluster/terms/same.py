@@ -18,8 +18,8 @@ class Same(Term):
 
         return [Column(self.name, values, scale=1.0)]
 
-    def meaning(self) -> str:
-        return f"two actors with the same {self.column}, against two who differ"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return f"having the same {self.column}"
 
 
 def same(column: str) -> Term:

@@ -14,8 +14,8 @@ class Sender(Term):
         seen = x.over(*dyads.present.shape)[dyads.present]
         return self.by_level(x.levels, seen, lambda p, code: code(x.at(p.t, p.i)))
 
-    def meaning(self) -> str:
-        return f"the sender's {self.column}"
+    def meaning(self, level: str | None, binary: bool) -> str:
+        return self.one_more("the sender's", level)
 
 
 def sender(column: str) -> Term:

@@ -69,8 +69,17 @@ class Term(ABC):
         """Its columns. ``unit`` is the size of the ties' values, 1 unless they are continuous."""
 
     @abstractmethod
-    def meaning(self) -> str:
-        """For the summary: whose ties its first coefficient compares with whose."""
+    def meaning(self, level: str | None, binary: bool) -> str:
+        """For the summary: what it is that has the coefficient's effect, as a sentence's subject.
+
+        ``level`` is the column's category, if any, and ``binary`` whether the ties are.
+        """
+
+    def one_more(self, whose: str, level: str | None) -> str:
+        """The ``meaning`` of columns that ``by_level`` made."""
+        if level is None:
+            return f"one more unit of {whose} {self.column}"
+        return f"{level} as {whose} {self.column}, instead of the first category,"
 
     def by_level(
         self, levels: Levels, seen: Array, values: Callable[[Pairs, Callable], Array]

@@ -1,0 +1,159 @@
+"""A geometry, a kind of tie and some terms, bound to one network."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..core import memory, team
+from ..core.dyads import Dyads
+from ..core.errors import InputError
+from ..core.protocol import COMMON_AXES, Array, Chain, Partition, Posterior, Start, State, Tick
+from ..families import Family
+from ..terms.design import Design
+from ..terms.term import Term
+from .geometry import Geometry
+from .rows import Cells, Rows, sample_size
+from .vb.method import VariationalBayes
+
+MAX_DIM = 32
+_DYADS_AT_ONCE = 2**18
+_LARGEST_SUMMED = 2_000_000
+"""Dyads. Beyond so many, a sparse fit's log-likelihood is estimated from a sample."""
+
+
+class GeneralModel:
+    """Meets ``core.protocol.Model``."""
+
+    def __init__(
+        self,
+        dyads: Dyads,
+        geometry: Geometry,
+        family: Family,
+        terms: Sequence[Term],
+        ties: str,
+        sparse: bool,
+    ) -> None:
+        self.dyads, self.geometry, self.family = dyads, geometry, family
+        self.ties, self.sparse = ties, sparse
+        self.name, self.methods = geometry.name, geometry.methods
+        self.translates = geometry.translates
+        self.design = Design(terms, dyads, family, geometry.intercept_sd)
+        self._vb = VariationalBayes(geometry, self.design, sparse)
+        self.axes: Mapping[str, tuple[str, ...]] = {
+            **COMMON_AXES,
+            **self.design.axes,
+            **geometry.axes,
+            **dict.fromkeys(family.public(family.start), ()),
+            **self._vb.axes,
+        }
+        self.next_positions = geometry.next_positions
+        self.log_emissions = geometry.log_emissions
+
+    def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
+        dyads = self.dyads
+        if dim is not None and dim > MAX_DIM:
+            raise InputError(f"dim={dim} is too large: the most is {MAX_DIM}. Try dim='auto'.")
+        sampled = self.sparse and method == "vb"
+        rows = min(sample_size(dyads), dyads.n_observed) if sampled else dyads.n_observed
+        p = dim or min(n_communities + 2, 8)
+        size = rows * 4 * (4 + len(self.design.names)) + dyads.present.size * 16 * p
+        memory.require(
+            copies * (size + int(dyads.present.sum()) * 40 * (p + 8)),
+            f"A fit of {dyads.n_actors:,} actors over {dyads.n_times:,} snapshots",
+            "Use fewer actors, snapshots or dimensions."
+            if sampled
+            else "Use the sparse path, method=dn.VB(sparse=True), or fewer actors or snapshots.",
+        )
+
+    def start(
+        self,
+        partition: Partition,
+        dim: int | None,
+        seed: np.random.SeedSequence,
+        threads: int,
+        tick: Tick,
+        previous: State | None = None,
+    ) -> Start:
+        return self._vb.start(partition, dim, seed, tick, previous)
+
+    def approximate(
+        self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick
+    ) -> Posterior:
+        return self._vb.approximate(start, max_iter, tol, tick)
+
+    def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
+        return self._vb.sample(posterior, rng)
+
+    def chain(self, start: Start, seed: np.random.SeedSequence, threads: int) -> Chain:
+        return self.geometry.chain(self.design, start, seed, threads)
+
+    def predictor(self, state: State, t: Array, i: Array, j: Array) -> Array:
+        """η, for index arrays that broadcast."""
+        terms = self.design.predictor(state, self.design.pairs(t, i, j))
+        return np.asarray(self.geometry.predictor(state, t, i, j) + terms, dtype=float)
+
+    def _square(self, state: State, t: int, senders: Array, here: Array) -> Array:
+        """η from each sender to each of ``here``, and −∞ to itself."""
+        eta = self.predictor(state, np.array(t), senders[:, None], here[None])
+        return np.where(senders[:, None] == here, -np.inf, eta)
+
+    def expected(self, state: State, t: Array, i: Array, j: Array) -> Array:
+        theta = self.family.theta(state)
+        if not self.family.by_row:
+            return self.family.mean(self.predictor(state, t, i, j), theta)
+        t, i, j = np.broadcast_arrays(t, i, j)
+        found = np.zeros(t.shape)
+        for time in np.unique(t):
+            now = t == time
+            here = np.union1d(np.flatnonzero(self.dyads.present[time]), np.r_[i[now], j[now]])
+            means = self.family.mean(self._square(state, time, here, here), theta)
+            found[now] = means[np.searchsorted(here, i[now]), np.searchsorted(here, j[now])]
+        return found
+
+    def draw_ties(
+        self, state: State, t: int, present: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        here, theta = np.flatnonzero(present), self.family.theta(state)
+        found = [(here[:0], here[:0], np.zeros(0))]
+        for block in team.blocks(len(here), max(1, _DYADS_AT_ONCE // max(len(here), 1))):
+            senders = here[block, None]
+            wanted = senders != here if self.dyads.directed else senders < here
+            y = self.family.draw(self._square(state, t, here[block], here), theta, rng)
+            i, j = np.nonzero(wanted & (y != 0))
+            found.append((here[block][i], here[j], y[i, j]))
+        i, j, y = map(np.concatenate, zip(*found, strict=True))
+        return i.astype(np.int32), j.astype(np.int32), y
+
+    @cached_property
+    def _all_rows(self) -> Rows:
+        present = self.dyads.present
+        return Rows.of(self.design, Cells.of(present, np.zeros(present.shape, dtype=int), 1))
+
+    def log_likelihood(self, state: State) -> float:
+        dyads, family, theta = self.dyads, self.family, self.family.theta(state)
+        total, everyone = 0.0, np.arange(dyads.n_actors)
+        if family.by_row:
+            for t in range(dyads.n_times):
+                y = family.encode(dyads.snapshot(t))
+                eta = np.where(np.isnan(y), -np.inf, self._square(state, t, everyone, everyone))
+                total += family.evaluate(np.nan_to_num(y), eta, theta).log_density.sum()
+            return float(total)
+        if self.sparse and dyads.n_observed > _LARGEST_SUMMED:
+            cells = Cells.of(dyads.present, state["labels"], len(state["centres"]))
+            rows = Rows.of(self.design, cells, np.random.default_rng(0))
+        else:
+            rows = self._all_rows
+        for span in rows.spans:
+            cells, i, j = rows.cells, rows.sender[span], rows.receiver[span]
+            eta = self.predictor(state, cells.t[i], cells.actor[i], cells.actor[j])
+            total += family.evaluate(rows.y[span], eta, theta).log_density @ rows.weight[span]
+        return float(total)
+
+    def count_parameters(self, n_communities: int, dim: int) -> tuple[int, int]:
+        of_ties, of_positions = self.geometry.count_parameters(n_communities, dim)
+        actors = sum(own == ("actor",) for own in self.design.axes.values()) * self.dyads.n_actors
+        return of_ties + len(self.design.names) + self.family.size + actors, of_positions
+
+    def statistics(self, state: State) -> dict[str, float]:
+        return {}

@@ -1,0 +1,136 @@
+"""``start``, ``approximate`` and ``sample`` of the general model."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from ...core.protocol import Partition, Posterior, Start, State, Tick
+from ...terms import activity as activity_term
+from ...terms.design import Design
+from ...terms.wording import sentences
+from ..geometry import Geometry
+from ..rows import Cells, Rows
+from . import activity, labels
+from .approximation import Approximation, first_guess
+from .bound import THETA
+from .labels import LabelChain
+from .regression import COEFFICIENTS
+
+_START_TOL = 2e-4
+_START_ROWS = 4_000_000
+"""The rows that a start may visit."""
+_LOOSER = {False: 10, True: 100}
+"""``tol`` is multiplied by this, without and with a sample. A sample's own error is far larger."""
+_RELABELLINGS = 3
+_LARGEST_RELABELLED = 5_000_000
+"""Dyads times communities, up to which free labels are refined."""
+_PARTITION = [field.name for field in fields(Partition) if field.name != "held"]
+
+
+class VariationalBayes:
+    def __init__(self, geometry: Geometry, design: Design, sparse: bool) -> None:
+        self._geometry, self._design, self._sparse = geometry, design, sparse
+        self._present = design.dyads.present
+        self._kept: tuple[State, Rows] | None = None
+
+    @property
+    def axes(self) -> dict[str, tuple[str, ...]]:
+        """Of its factors."""
+        return labels.FACTOR_AXES | activity.factor_axes(self._activities)
+
+    @property
+    def _activities(self) -> dict[str, tuple[str, ...]]:
+        return activity_term.axes(self._design.dyads) if self._design.activity else {}
+
+    def _rows(self, partition: Partition, key: np.ndarray) -> Rows:
+        cells = Cells.of(self._present, partition.labels, partition.n_communities)
+        return Rows.of(self._design, cells, np.random.default_rng(key) if self._sparse else None)
+
+    def start(
+        self,
+        partition: Partition,
+        dim: int | None,
+        seed: np.random.SeedSequence,
+        tick: Tick,
+        previous: State | None,
+    ) -> Start:
+        """A rough fit. Unless the labels are held, it takes turns with refining them."""
+        geometry, key, size = self._geometry, seed.generate_state(4), partition.n_communities
+        small = self._design.dyads.n_observed * size <= _LARGEST_RELABELLED
+        turns = _RELABELLINGS * (size > 1 and small and not partition.held)
+        for turn in range(turns + 1):
+            rows = self._rows(partition, key)
+            chain = LabelChain(partition, self._present, geometry.given)
+            values = first_guess(geometry, rows, dim, previous)
+            q = Approximation(geometry, rows, values, chain.log_evidence, tick)
+            q.climb(min(_START_ROWS // len(rows), 100), _START_TOL, counted=False)
+            state = q.marginals(partition.labels).mean | {"labels": partition.labels}
+            if turn == turns:
+                break
+            refined = chain.given(geometry.evidence(self._design, state, partition.support))
+            before, after = partition.labels[self._present], refined.labels[self._present]
+            if len(np.unique(after)) < len(np.unique(before)):
+                break
+            partition = refined
+            if (before == after).all():
+                break
+        state |= {"initial": chain.factor.mean[0], "transitions": chain.factor.mean[1:]}
+        extras = {f"partition:{name}": getattr(partition, name) for name in _PARTITION}
+        extras |= {f"value:{name}": value for name, value in q.values.items()} | {"key": key}
+        self._kept = extras, rows
+        return Start(state, q.positions.priors() | chain.priors, -2 * q.bound, extras)
+
+    def approximate(self, start: Start, max_iter: int, tol: float, tick: Tick) -> Posterior:
+        extras, kept, self._kept = start.extras, self._kept, None
+        partition = Partition(*(extras[f"partition:{name}"] for name in _PARTITION))
+        rows = kept[1] if kept and kept[0] is extras else self._rows(partition, extras["key"])
+        values = {name[6:]: value for name, value in extras.items() if name.startswith("value:")}
+        chain = LabelChain(partition, self._present, self._geometry.given)
+        q = Approximation(self._geometry, rows, values, chain.log_evidence, tick)
+        trace, converged = q.climb(max_iter, tol * _LOOSER[self._sparse])
+        finished = q.respond(polish=converged)
+        found = q.marginals(partition.labels) | chain.marginals()
+        mean = found.mean | {"labels": partition.labels}
+        weights = {n: getattr(partition, n) for n in ("log_emissions", "initial", "transitions")}
+        notes = {
+            "path": "sparse" if self._sparse else "dense",
+            "terms": sentences(self._design, mean),
+            "cautions": [_UNFINISHED] * (not finished and bool(self._design.covariates)),
+        }
+        compact = partition.support.shape[1] < partition.n_communities
+        return Posterior(
+            "vb",
+            mean,
+            found.sd,
+            found.lower,
+            found.upper,
+            mean,
+            partition.probabilities,
+            {"elbo": np.array([trace])},
+            converged,
+            q.positions.priors() | chain.priors,
+            factors=found.factors | weights,
+            notes=notes,
+            support=partition.support if compact else None,
+        )
+
+    def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
+        factors, design = posterior.factors, self._design
+        coefficients, theta = (
+            table[0] + rng.standard_normal(len(table) - 1) @ table[1:]
+            for table in (factors[COEFFICIENTS], factors[THETA])
+        )
+        chances = posterior.mean["labels"], posterior.membership, posterior.support
+        return (
+            labels.sample(factors, *chances, rng)
+            | self._geometry.sample(factors, rng)
+            | activity.sample(factors, self._activities, rng)
+            | design.public(coefficients)
+            | design.family.public(theta)
+        )
+
+
+_UNFINISHED = (
+    "The coefficients' intervals may be too narrow: their computation was cut short, as the "
+    "network is large or the terms are nearly collinear."
+)

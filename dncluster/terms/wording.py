@@ -1,0 +1,33 @@
+"""What the terms' estimates mean, in words."""
+
+import numpy as np
+
+from ..core.protocol import State
+from ..families import Bernoulli, Normal, Ordinal, Poisson, Ranks
+from .design import Design
+
+_MULTIPLIED = (
+    (Bernoulli, "the odds of a tie"),
+    (Ordinal, "the odds of a higher value"),
+    (Poisson, "the expected count"),
+    (Ranks, "the chance of being ranked next"),
+)
+
+
+def sentences(design: Design, mean: State) -> list[str]:
+    """One for each term, and for each level of a category."""
+    family, found = design.family, []
+    what = next((words for kind, words in _MULTIPLIED if isinstance(family, kind)), None)
+    for term in design.terms:
+        names = [column.name for column in term.columns(design.dyads, family.unit)]
+        for name in names if term.is_covariate else [term.name]:
+            value = float(mean[name]) * (family.unit if term.kind == "activity" else 1)
+            if what:
+                effect = f"multiplies {what} by {np.exp(min(value, 700)):.3g}"
+            else:
+                verb = "adds" if value >= 0 else "takes"
+                effect = f"{verb} {abs(value):.3g} {'to' if value >= 0 else 'from'} the value"
+                effect += "" if isinstance(family, Normal) else "'s predictor"
+            level = name.removeprefix(term.name[:-1] + "=")[:-1] if name != term.name else None
+            found.append(f"{name}: {term.meaning(level, isinstance(family, Bernoulli))} {effect}.")
+    return found
