@@ -18,10 +18,9 @@ from .path import LARGEST_EXACT, wants_sparse
 from .sparse import KNOTS, SparseAscent, sampled_log_likelihood
 from .ties import draw_ties
 from .vb import posterior as approximation
-from .vb._vb import MAX_DIM
+from .vb._cavi import MAX_DIM
 from .vb.cavi import SCALES, CoordinateAscent
 from .vb.climb import Climb
-from .vb.dense import DenseBound
 from .vb.factors import Factors
 from .vb.start import Starter
 
@@ -67,9 +66,10 @@ class ProjectionModel:
     def _climb(self, q: Factors, free: list[str], threads: int, tick: Tick) -> Climb:
         if self.sparse:
             return SparseAscent(self._graphs, q, self.given, threads, tick)
-        return CoordinateAscent(
-            DenseBound(self._codes(threads), q, threads, tick), self._excess, free
-        )
+        return self._ascent(q, free, threads, tick)  # type: ignore[return-value]
+
+    def _ascent(self, q: Factors, free: list[str], threads: int, tick: Tick) -> CoordinateAscent:
+        return CoordinateAscent(self._codes(threads), self._excess, q, free, threads, tick)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
@@ -111,12 +111,9 @@ class ProjectionModel:
         tick: Tick,
         previous: State | None = None,
     ) -> Start:
-        def ascent(q: Factors) -> CoordinateAscent:
-            free = [name for name in SCALES if name not in self.given]
-            bound = DenseBound(self._codes(threads), q, threads, tick)
-            return CoordinateAscent(bound, self._excess, free)
-
-        best = Starter(self.dyads, self.given, ascent, tick).best(partition, dim, previous)
+        free = [name for name in SCALES if name not in self.given]
+        ascent = partial(self._ascent, free=free, threads=threads, tick=tick)
+        best = Starter(self.dyads, self.given, ascent).best(partition, dim, previous)
         return approximation.to_start(best.q, -2 * best.bound)
 
     def approximate(
@@ -124,8 +121,7 @@ class ProjectionModel:
     ) -> Posterior:
         q = approximation.from_start(start)
         if "covariances" in start.extras:
-            bound = DenseBound(self._codes(threads), q, threads, tick)
-            climb: Climb = CoordinateAscent(bound, self._excess)
+            climb: Climb = self._ascent(q, [], threads, tick)  # type: ignore[assignment]
         else:
             climb = self._climb(q, [], threads, tick)
         climb.run(max_iter, tol, tick)

@@ -11,7 +11,7 @@ from ..core.graphs import Graphs
 from ..core.partition import KINDS, Partitioner
 from ..core.protocol import Array, Tick
 from .persistence import excess_persistence
-from .vb._vb import MAX_DIM
+from .vb._cavi import MAX_DIM
 from .vb.climb import Climb
 from .vb.factors import Factors
 from .vb.initial import block_rank, count_blocks, first_factors

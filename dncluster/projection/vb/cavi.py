@@ -1,94 +1,164 @@
-"""Climb the bound: coordinate updates, with extrapolation that is kept only where it helps."""
+"""Coordinate ascent (CAVI), with extrapolation that is kept only where it helps."""
 
 from collections.abc import Container
+from dataclasses import replace
 from math import isfinite
+from typing import Self
 
-from ...core.optimise import Anderson
-from ...core.protocol import Array
-from ._point import Point
-from .climb import Climb
-from .dense import DenseBound
-from .factors import Factors
+import numpy as np
+
+from ...core import team
+from ...core.dirichlet import Dirichlet
+from ...core.optimise import Anderson, Monitor
+from ...core.protocol import Array, Tick
+from ._cavi import Laplace, Sweep, VariationalState
+from .factors import Actors, Factors
+from .packing import pack, unpack
 
 SCALES = ("precision_scale", "propensity_scale")
+"""The priors that empirical Bayes can fit."""
 _MEMORY = 12
-_SLACK = 3
-_PINNED = 0.004
+_PATIENCE = 3
+"""Iterations below the best bound, after which the ascent goes back to the best state."""
+_DYADS_BETWEEN_TICKS = 20_000_000
 
 
-class CoordinateAscent(Climb):
-    """A climb on the exact path.
+class CoordinateAscent:
+    """Maximises the Pólya-Gamma bound from ``q``, and remembers the best state.
 
-    The plain updates creep along a few directions, above all α against a common shift of the
-    positions, so each iteration starts from an extrapolation of the last ones. The valley is
-    curved: a leap may land lower and recover. ``q`` is always the best point yet, and after a few
-    iterations below it the climb goes back there.
+    Plain updates creep along a few directions, above all α against a common shift of the
+    positions. So each iteration starts from an extrapolation of the last ones, which may land
+    lower and recover. ``codes`` is ``Dyads.codes()``, and ``kappa`` is Σ (y − ½) over the observed
+    dyads. The priors named in ``free`` are fitted along the way.
     """
 
-    repetition_price = 0.5  # the slack of the Pólya-Gamma bound pays the rest
+    repetition_price = 0.5
 
-    def __init__(self, likelihood: DenseBound, excess: float, free: Container[str] = ()) -> None:
-        """``excess`` is Σ κ: the ties less half the observed dyads.
+    def left_out(self) -> float:
+        return 0.0
 
-        The scales of the priors named in ``free`` are fitted along the way.
-        """
-        super().__init__()
-        self.likelihood, self.excess, self.free = likelihood, excess, free
-        self._best = Point(likelihood.point.factors())
-        self._best_factors: Factors | None = None
-        self._best_totals: Array | None = None
+    def freed(self) -> Factors | None:
+        q = self.finish()
+        return q if np.mean(q.actors.weights.argmax(2) != self.weights.argmax(2)) > 0.004 else None
+
+    def __init__(
+        self,
+        codes: Array,
+        kappa: float,
+        q: Factors,
+        free: Container[str],
+        threads: int,
+        tick: Tick,
+    ) -> None:
+        self._codes, self._kappa, self._first, self._tick = codes, kappa, q, tick
+        self.state, self._best = (VariationalState(q, pack(q), free) for _ in range(2))
+        self._held = q.actors.log_emissions if q.held else None
+        threads = team.useful_threads(threads, codes.size)
+        self._sweep = Sweep(codes, self.state, self._held, q.actors.log_chain, threads)
+        self._parts = -(-codes.size // _DYADS_BETWEEN_TICKS)
+        self.monitor, self._anderson, self._misses = Monitor(), Anderson(_MEMORY), 0
         self._plain = True
-        """Whether the next iteration goes on from the best point, with no extrapolation."""
-        self._anderson = Anderson(_MEMORY)
-        self._misses = 0
+        """Whether the next iteration goes on from the best state, with no extrapolation."""
+
+    @property
+    def trace(self) -> list[float]:
+        return self.monitor.trace
+
+    @property
+    def bound(self) -> float:
+        return self.monitor.best
 
     @property
     def q(self) -> Factors:
-        self._best_factors = self._best_factors or self._best.factors()
-        return self._best_factors
+        """The factors of the best bound."""
+        return unpack(self._best, self._first)
 
-    def finish(self) -> Factors:
-        self.likelihood.point.assign(self._best)
-        return self.likelihood.relabel()
+    @property
+    def weights(self) -> Array:
+        """Their (T, n, G) label probabilities."""
+        return self._best.arrays["weights"].copy()
 
-    def freed(self) -> Factors | None:
-        if self.q.held:
-            return None
-        q = self.finish()
-        moved = q.actors.weights.argmax(axis=2) != self.q.actors.weights.argmax(axis=2)
-        return q if moved.mean() > _PINNED else None
+    @property
+    def dim(self) -> int:
+        return self.state.p
 
-    def _iterate(self) -> None:
-        point = self.likelihood.point
-        before = point.coordinates()[0]
-        self.likelihood.update_actors()
-        point.update_precision()
-        point.update_priors(self.free)
-        dyads, totals = self.likelihood.measure()
-        bound = dyads + point.prior_bound()
-        rose = bound > self.bound
-        # A plain update cannot lower the bound: if it does, what is left is lost in rounding.
-        self._stalled = not rose and self._plain
+    def settled(self, tol: float) -> bool:
+        return self.monitor.converged(tol)
+
+    def run(self, iterations: int, tol: float, extrapolate: bool = True) -> Self:
+        """Up to so many more iterations."""
+        last = len(self.trace) + iterations
+        with self._sweep:
+            while len(self.trace) < last and not self.monitor.converged(tol):
+                self._iterate(extrapolate)
+        return self
+
+    def update_actors(self) -> None:
+        """Every actor's labels, positions and propensity."""
+        for tiles in self._blocks(self._sweep.tiles):
+            self._sweep.update_actors(tiles.start, tiles.stop)
+            self._tick(0)
+
+    def measure(self) -> float:
+        """The bound of the state. This is also the update of ω, on which α and s depend."""
+        bound = self.state.prior_bound()
+        for snapshots in self._blocks(self.state.T):
+            bound += self._sweep.measure(snapshots.start, snapshots.stop)
+            self._tick(0)
+        return bound
+
+    def _blocks(self, count: int) -> list[slice]:
+        return team.blocks(count, max(1, count // self._parts))
+
+    def _update_shared(self) -> None:
+        self.state.update_intercept(self._kappa)
+        self.state.update_scalings()
+        self.state.update_directions()
+        self.state.update_transitions()
+        self.state.update_scale()
+
+    def _iterate(self, extrapolate: bool) -> None:
+        state = self.state
+        before = state.coordinates()[0]
+        self.update_actors()
+        state.update_precisions()
+        state.update_priors()
+        bound = self.measure()
+        if not (isfinite(bound) or self._plain):
+            return self._go_back()
+        rose = self.monitor.record(bound, self._plain)
+        self._tick(1)
         self._misses = 0 if rose else self._misses + 1
-        if self._misses > _SLACK or not isfinite(bound):
-            point.assign(self._best)
-            if self._best_totals is not None:
-                self._update_shared(self._best_totals)
-            self._plain, self._misses, self._anderson = True, 0, Anderson(_MEMORY)
-            return
+        if self._misses > _PATIENCE:
+            return self._go_back()
         if rose:
-            self._best.assign(point)
-            self._best_factors, self._best_totals = None, totals
-            self._records.append(bound)
-        self._update_shared(totals)
-        step = self._anderson.step(before, *point.coordinates()) if self.trace else None
+            self._best.assign(state)
+        self._update_shared()
+        step = None
+        if extrapolate and len(self.trace) > 1:
+            step = self._anderson.step(before, *state.coordinates())
         if step is not None:
-            point.shift(step)
+            state.shift(step)
         self._plain = rose and step is None
 
-    def _update_shared(self, totals: Array) -> None:
-        point = self.likelihood.point
-        point.update_effects(totals, self.excess)
-        point.update_directions()
-        point.update_chain()
-        point.update_scale(self.free)
+    def _go_back(self) -> None:
+        self.state.assign(self._best)
+        self._update_shared()
+        self._plain, self._misses, self._anderson = True, 0, Anderson(_MEMORY)
+
+    def finish(self) -> Factors:
+        """The best factors, with q(X, Z) from the exact likelihood in place of the bound's."""
+        q = self.q
+        beta = np.exp(q.actors.log_chain) if q.held else q.chain.mean
+        laplace = Laplace(self._codes, self._best, self._held, beta, self._sweep.threads)
+        with laplace:
+            for tile in range(laplace.tiles):
+                laplace.run(tile)
+                self._tick(0)
+        found = dict(laplace.arrays)
+        counts = np.vstack([found["weights"][0].sum(axis=0), found.pop("moves")])
+        return replace(
+            q,
+            actors=Actors(**found, log_chain=np.log(beta)),
+            chain=Dirichlet(counts + q.priors.chain_counts(len(counts) - 1)),
+        )

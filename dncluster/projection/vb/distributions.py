@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ...core.protocol import Array
-from ._vb import direction_moments, positive_moments
+from ._cavi import direction_moments, truncated_moments
 
 
 class TruncatedNormal:
@@ -12,7 +12,7 @@ class TruncatedNormal:
 
     def __init__(self, location: Array, scale: Array) -> None:
         self.location, self.scale = location, scale
-        self.mean, self.variance, self.entropy = positive_moments(location, scale)
+        self.mean, self.variance, self.entropy = truncated_moments(location, scale)
 
     def quantile(self, level: float | Array) -> Array:
         above = np.log1p(-level) + special.log_ndtr(self.location / self.scale)

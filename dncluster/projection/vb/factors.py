@@ -9,9 +9,6 @@ from ...core.protocol import Array
 from ..priors import Priors
 from .distributions import Gamma, TruncatedNormal, VonMisesFisher
 
-LEAST_SPREAD = 0.05
-"""The automatic prior keeps the noise in a position above this share of its length."""
-
 
 @dataclass(frozen=True)
 class Actors:

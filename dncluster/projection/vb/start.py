@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.dyads import Dyads
-from ...core.protocol import Array, Partition, State, Tick
-from ._vb import MAX_DIM
+from ...core.protocol import Array, Partition, State
+from ._cavi import MAX_DIM
 from .cavi import CoordinateAscent
 from .factors import Factors
 from .initial import block_rank, continued, count_blocks, first_factors, layout
@@ -16,6 +16,8 @@ _TRIAL = 8
 """Iterations after which the labels have all but settled, and two dimensions can be compared."""
 _MOST_ITERATIONS = 80
 _TOL = 1e-5
+_PINNED = 0.004
+"""The share of the labels that the exact likelihood must change, to be worth a second ascent."""
 _IMPOSSIBLE = -1e4
 """The log emission of a community that is not among an actor's candidates."""
 
@@ -28,6 +30,11 @@ def largest_dim(n_communities: int, n_actors: int) -> int:
 def _occupied(weights: Array) -> int:
     """The number of communities that are some actor's most probable one at some time."""
     return np.count_nonzero(np.bincount(weights.argmax(axis=2).ravel()))
+
+
+def _changed(first: Array, second: Array) -> float:
+    """The share of the most probable labels on which two sets of weights differ."""
+    return float(np.mean(first.argmax(axis=2) != second.argmax(axis=2)))
 
 
 def _holding(q: Factors, partition: Partition) -> Factors:
@@ -46,7 +53,6 @@ class Starter:
     dyads: Dyads
     given: Mapping[str, float]
     ascent: Callable[[Factors], CoordinateAscent]
-    tick: Tick
 
     def best(
         self, partition: Partition, dim: int | None, previous: State | None = None
@@ -64,7 +70,7 @@ class Starter:
             q = first_factors(self.dyads, weights, dim, self.given)
             q = q if previous is None else continued(q, previous, self.given)
             q = _holding(q, partition) if partition.held else q
-            return self.ascent(q).run(_TRIAL, _TOL, self.tick)
+            return self.ascent(q).run(_TRIAL, _TOL)
 
         def emptied(fit: CoordinateAscent) -> bool:
             return not partition.held and _occupied(fit.weights) < _occupied(weights)
@@ -81,7 +87,7 @@ class Starter:
         most = largest_dim(weights.shape[2], self.dyads.n_actors)
         blocks = count_blocks(self.dyads, weights)
         best = trial(weights, block_rank(blocks, most))
-        if np.mean(best.weights.argmax(axis=2) != weights.argmax(axis=2)) > 0.05:
+        if _changed(best.weights, weights) > 0.05:
             # Wrong labels blur the densities, and so misstate their rank.
             weights, blocks = best.weights, count_blocks(self.dyads, best.weights)
             if (rank := block_rank(blocks, most)) != best.dim:
@@ -104,12 +110,12 @@ class Starter:
             if len(behind.trace) >= 3 * _TRIAL:
                 return ahead
             for fit in fits:
-                fit.run(_TRIAL, _TOL, self.tick)
+                fit.run(_TRIAL, _TOL)
 
     def _converge(self, fit: CoordinateAscent) -> CoordinateAscent:
         """If the bound has pinned labels that the exact likelihood would change, begin again."""
-        freed = fit.run(_MOST_ITERATIONS, _TOL, self.tick).freed()
-        if freed is None:
+        freed = fit.run(_MOST_ITERATIONS, _TOL).finish()
+        if _changed(freed.actors.weights, fit.weights) < _PINNED:
             return fit
-        again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL, self.tick)
+        again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL)
         return max(fit, again, key=lambda fit: fit.bound)

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
+import dncluster as dn
 from dncluster.core.dyads import Dyads
-from dncluster.projection.vb.dense import DenseBound
+from dncluster.core.protocol import Partition
+from dncluster.projection.vb.cavi import CoordinateAscent
 from dncluster.projection.vb.distributions import TruncatedNormal
 from dncluster.projection.vb.initial import first_factors
+from dncluster.projection.vb.packing import ACTOR
 
 
 def no_tick(steps):
@@ -52,14 +55,17 @@ def cases(draw, dims=(1, 2, 3, 5, 16)):
     )
 
 
-def exact(dyads, q):
-    return DenseBound(dyads.codes(), q, 1, no_tick)
+def ascent(dyads, q, free=(), threads=1, tick=no_tick):
+    kappa = dyads.n_ties - dyads.n_observed / 2
+    return CoordinateAscent(dyads.codes(), kappa, q, free, threads, tick)
 
 
-def excess(dyads):
-    return dyads.n_ties - dyads.n_observed / 2
+def actors_of(fit):
+    return fit.state.arrays["actors"].view(ACTOR)[:, 0]
 
 
-def measured(likelihood):
-    likelihood.load()
-    return likelihood.measure()
+def started(dyads, labels, dim, priors=None):
+    """The model, and its start from these labels."""
+    model = dn.Projection(priors, terms=[])._bind(dyads)
+    partition = Partition.certain(labels, labels.max() + 1)
+    return model, model.start(partition, dim, np.random.SeedSequence(0), 1, no_tick)

@@ -67,16 +67,16 @@ def sweep(dyads, q):
     return means, covariances, weights, propensity
 
 
-def shared_bound(point, q):
-    """The terms of the bound that depend on q(τ), q(u) or q(β), given the point's sums."""
+def shared_bound(arrays, squares, q):
+    """The terms of the bound that depend on q(τ), q(u) or q(β), given a sweep's sums."""
     priors, tau, r, (n_times, n, dim) = q.priors, q.precision, q.propensity, q.actors.means.shape
-    along = np.reshape(point.sums, (n, -1)) @ q.directions.mean.ravel()
-    residuals = point.squares - 2 * r.mean * along + n_times * (r.mean**2 + r.variance)
+    along = np.reshape(arrays["sums"], (n, -1)) @ q.directions.mean.ravel()
+    residuals = squares - 2 * r.mean * along + n_times * (r.mean**2 + r.variance)
     cost = 0.5 * residuals + r.mean / priors.propensity_scale + 1 / priors.precision_scale
     log_tau = digamma(tau.shape) - np.log(tau.rate)
     bound = (n_times * dim / 2 + priors.precision_shape) * log_tau - tau.mean * cost
     bound = (bound + stats.gamma.entropy(tau.shape, scale=1 / tau.rate)).sum()
-    bound += np.vdot(point.counts, q.chain.mean_log) - q.directions.divergence
+    bound += np.vdot(arrays["counts"], q.chain.mean_log) - q.directions.divergence
     return bound - q.chain.divergence(Dirichlet(priors.chain_counts(len(q.directions.mode))))
 
 

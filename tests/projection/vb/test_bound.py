@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,33 +12,35 @@ import dncluster as dn
 from dncluster.core.dirichlet import Dirichlet
 from dncluster.core.dyads import Dyads
 from dncluster.projection import likelihood
-from dncluster.projection.vb.cavi import SCALES, CoordinateAscent
+from dncluster.projection.vb.cavi import SCALES
 from dncluster.projection.vb.distributions import Gamma, TruncatedNormal, VonMisesFisher
+from dncluster.projection.vb.initial import first_factors
+from dncluster.projection.vb.packing import unpack
 
 from . import reference
-from .networks import cases, exact, excess, measured, no_tick, random_dyads
+from .networks import actors_of, ascent, cases, no_tick, random_dyads, started
 
 
-@given(cases())
-def test_the_bound_never_falls_block_by_block(case):
+def rounding(dyads, q, bound):
+    """Each dyad's E[η²] is a float32 sum of terms as large as α²."""
+    return 1e-6 * abs(bound) + 1e-8 * q.intercept**2 * dyads.n_observed + 1e-4
+
+
+@given(cases(), st.sampled_from([(), ("propensity_scale",)]))
+def test_the_bound_never_falls_block_by_block(case, free):
     dyads, q = case
-    dyadic = exact(dyads, q)
-    point = dyadic.point
+    fit = ascent(dyads, q, free)
     blocks = {
-        "actors": dyadic.update_actors,
-        "precision": point.update_precision,
-        "priors": lambda: point.update_priors(["propensity_scale"]),
-        "effects": lambda: point.update_effects(measured(dyadic)[1], excess(dyads)),
-        "directions": point.update_directions,
-        "chain": point.update_chain,
-        "scale": lambda: point.update_scale(()),
-        "scale with the priors": lambda: point.update_scale(SCALES),
+        "actors": fit.update_actors,
+        "intercept": lambda: fit.state.update_intercept(fit._kappa),
     }
+    for name in ("precisions", "priors", "scalings", "directions", "transitions", "scale"):
+        blocks[name] = getattr(fit.state, f"update_{name}")
     bounds = [-np.inf]
     for name, block in 3 * list(blocks.items()):
         block()
-        bounds.append(measured(dyadic)[0] + point.prior_bound())
-        assert bounds[-1] >= bounds[-2] - 1e-6 * abs(bounds[-1]) - 1e-4, name
+        bounds.append(fit.measure())
+        assert bounds[-1] >= bounds[-2] - rounding(dyads, q, bounds[-1]), name
     assert bounds[-1] > bounds[1]
 
 
@@ -45,27 +48,41 @@ def test_the_bound_never_falls_block_by_block(case):
 def test_each_block_lands_on_a_maximum(case):
     """And raises the bound by as much as NumPy's version of the bound says."""
     dyads, q = case
-    dyadic = exact(dyads, q)
-    dyadic.update_actors()
-    point = dyadic.point
+    fit = ascent(dyads, q)
+    fit.update_actors()
+    state = fit.state
+    shared = partial(reference.shared_bound, state.arrays, actors_of(fit)["squares"])
     nudges = {
-        "update_precision": lambda q, k: replace(
-            q, precision=Gamma(q.precision.shape, q.precision.rate * k)
-        ),
-        "update_directions": lambda q, k: replace(
-            q, directions=VonMisesFisher(q.directions.natural * k)
-        ),
-        "update_chain": lambda q, k: replace(q, chain=Dirichlet(q.chain.counts * k)),
+        "precisions": lambda q, k: {"precision": Gamma(q.precision.shape, q.precision.rate * k)},
+        "directions": lambda q, k: {"directions": VonMisesFisher(q.directions.natural * k)},
+        "transitions": lambda q, k: {"chain": Dirichlet(q.chain.counts * k)},
     }
-    left_out = point.prior_bound() - reference.shared_bound(point, point.factors())
+    left_out = state.prior_bound() - shared(unpack(state, q))
     for name, nudge in nudges.items():
-        getattr(point, name)()
-        best = point.factors()
-        top = reference.shared_bound(point, best)
-        assert point.prior_bound() - left_out == pytest.approx(top, abs=1e-6)
-        assert (
-            max(reference.shared_bound(point, nudge(best, k)) for k in (0.97, 1.03)) <= top + 1e-9
-        )
+        getattr(state, f"update_{name}")()
+        top = shared(best := unpack(state, q))
+        assert state.prior_bound() - left_out == pytest.approx(top, abs=1e-6)
+        assert max(shared(replace(best, **nudge(best, k))) for k in (0.97, 1.03)) <= top + 1e-9
+
+
+@given(cases(dims=(2, 3)))
+def test_the_effects_and_the_scale_are_the_closed_forms(case):
+    dyads, q = case
+    fit = ascent(dyads, q, SCALES)
+    _, omega, omega_m, omega_q, kappa_m = reference.totals(dyads, q).T
+    fit.measure()
+    fit.state.update_intercept(fit._kappa)
+    fit.state.update_scalings()
+    new = unpack(fit.state, q)
+    variance = 1 / (omega.sum() + 1 / q.priors.intercept_variance)
+    mean = variance * (fit._kappa - omega_m @ q.scaling_moments()[0])
+    assert [new.intercept, new.intercept_variance] == pytest.approx([mean, variance], 1e-4, 1e-6)
+    if dyads.directed:
+        np.testing.assert_allclose(new.scaling.scale**-2, omega_q, 1e-4, 1e-6)
+        linear = new.scaling.location / new.scaling.scale**2
+        np.testing.assert_allclose(linear, kappa_m - mean * omega_m - 1, 1e-3, 1e-3)
+        fit.state.update_scale()
+        assert actors_of(fit)["s"]["mean"].mean() == pytest.approx(1)
 
 
 def test_the_bound_keeps_its_constants():
@@ -83,20 +100,35 @@ def test_the_bound_keeps_its_constants():
     terms = (y * eta - np.logaddexp(0, eta)) * ~np.eye(3, dtype=bool)
     evidence = logsumexp(terms.sum(axis=(1, 2, 3))) - np.log(draws)
 
-    model = dn.Projection(priors=given)._bind(Dyads.from_dense(y, True))
-    start = model.explore(2, 2, 1, np.random.SeedSequence(0), 1, no_tick)
+    model, start = started(Dyads.from_dense(y, True), np.zeros((2, 3), int), 2, given)
     bound = model.approximate(start, 200, 1e-9, 1, no_tick).trace["elbo"][0, -1]
     assert evidence - 0.7 < bound < evidence
 
 
 @given(cases(dims=(2, 5)))
-def test_the_trace_never_falls_and_belongs_to_the_factors(case):
+def test_plain_updates_never_lower_the_raw_bound(case):
     dyads, q = case
-    climb = CoordinateAscent(exact(dyads, q), excess(dyads), SCALES).run(15, 0, no_tick)
-    assert len(climb.trace) == 15
-    assert (np.diff(climb.trace) >= 0).all()
-    again = measured(exact(dyads, climb.q))[0] + climb._best.prior_bound()
-    assert again == pytest.approx(climb.trace[-1], rel=1e-12)
+    trace = np.array(ascent(dyads, q).run(12, 0, extrapolate=False).trace)
+    assert (np.diff(trace) > -rounding(dyads, q, trace[1:])).all()
+    assert trace[-1] > trace[0]
+
+
+def test_extrapolation_may_fall_but_ends_higher_and_the_best_state_is_kept():
+    sim = dn.simulate(n_actors=50, n_times=4, seed=1)
+    q = first_factors(sim._dyads, np.eye(6)[sim._state["labels"]], 3, {})
+    fit, plain = (ascent(sim._dyads, q, SCALES).run(40, 0, jump) for jump in (True, False))
+    assert np.diff(fit.trace).min() < -1e-3
+    assert fit.bound == max(fit.trace) > plain.bound + 1
+    again = ascent(sim._dyads, fit.q)
+    dyadic = again.measure() - again.state.prior_bound()
+    assert dyadic + fit._best.prior_bound() == pytest.approx(fit.bound, rel=1e-6)
+
+
+def test_a_bound_that_is_not_finite_is_a_failure():
+    sim = dn.simulate(n_actors=20, n_times=2, seed=1)
+    q = first_factors(sim._dyads, np.eye(6)[sim._state["labels"]], 3, {})
+    with pytest.raises(FloatingPointError, match="bound was nan"):
+        ascent(sim._dyads, replace(q, intercept=np.nan)).run(3, 1e-6)
 
 
 @given(st.integers(0, 2**32 - 1), st.booleans(), st.booleans(), st.integers(1, 5))

@@ -1,84 +1,92 @@
-from unittest import mock
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import dncluster as dn
-from dncluster.projection.vb import posterior as approximation
-from dncluster.projection.vb.dense import DenseBound
+from dncluster.projection.vb.packing import unpack
+from dncluster.projection.vb.posterior import from_start
 
 from . import reference
-from .networks import cases, exact, measured, no_tick
+from .networks import actors_of, ascent, cases, started
 
 
 @given(cases())
-def test_totals_equal_the_reference(simd_path, case):
+def test_the_sums_over_dyads_equal_the_reference(simd_path, case):
     dyads, q = case
-    found, expected = measured(exact(dyads, q))[1], reference.totals(dyads, q)
-    if not dyads.directed:  # either end may be charged for a pair
-        found, expected = found.sum(axis=0), expected.sum(axis=0)
-    np.testing.assert_allclose(found, expected, rtol=2e-5, atol=2e-4)
+    fit, expected = ascent(dyads, q), reference.totals(dyads, q)
+    bound = fit.measure() - fit.state.prior_bound()
+    assert bound == pytest.approx(expected[:, 0].sum(), rel=2e-5, abs=2e-4)
+    for k, name in enumerate(("omega", "omega_m", "omega_q", "kappa_m"), 1):
+        found, wanted = actors_of(fit)[name], expected[:, k]
+        if not dyads.directed:  # either end may be charged for a pair
+            found, wanted = found.sum(), wanted.sum()
+        np.testing.assert_allclose(found, wanted, rtol=2e-5, atol=2e-4)
 
 
 @settings(max_examples=10)
 @given(cases())
 def test_the_sweep_equals_the_reference(simd_path, case):
     dyads, q = case
-    likelihood = exact(dyads, q)
-    likelihood.update_actors()
-    point, new = likelihood.point, likelihood.point.factors()
+    fit = ascent(dyads, q)
+    fit.update_actors()
+    new = unpack(fit.state, q)
     found = new.actors.means, new.actors.covariances, new.actors.weights, new.propensity.mean
     for ours, theirs in zip(found, reference.sweep(dyads, q), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3)
-    np.testing.assert_allclose(np.sum(point.sums, axis=1), found[0].sum(axis=0), atol=1e-4)
+    np.testing.assert_allclose(fit.state.arrays["sums"].sum(1), found[0].sum(0), atol=1e-4)
     squares = (found[0] ** 2).sum(axis=(0, 2)) + np.einsum("tiaa->i", found[1])
-    np.testing.assert_allclose(point.squares, squares, rtol=1e-5)
+    np.testing.assert_allclose(actors_of(fit)["squares"], squares, rtol=1e-5)
+
+
+@settings(max_examples=6)
+@given(cases(dims=(1, 3, 5)))
+def test_an_extrapolation_moves_the_means_and_keeps_the_covariances(case):
+    dyads, q = case
+    state = ascent(dyads, q).state
+    before, means = state.coordinates()[0], state.arrays["features"][:, :, : state.p].size
+    step = np.random.default_rng(0).normal(0, 0.1, len(before)).astype(np.float32)
+    state.shift(step)
+    np.testing.assert_allclose((state.coordinates()[0] - before)[:means], step[:means], atol=1e-5)
+    np.testing.assert_allclose(unpack(state, q).actors.covariances, q.actors.covariances, atol=1e-4)
 
 
 @pytest.mark.parametrize("directed", [True, False])
-def test_relabelling_is_laplaces_method(simd_path, directed):
-    sim = dn.simulate(n_actors=37, n_times=2, directed=directed, seed=1)
-    dyads = sim._dyads
-    start = dn.Projection()._bind(dyads).explore(4, 3, 1, np.random.SeedSequence(0), 1, no_tick)
-    q = approximation.from_start(start)
-    found = exact(dyads, q).relabel().actors.log_emissions[1, :10]
+def test_the_last_step_is_laplaces_method(simd_path, directed):
+    sim = dn.simulate(n_actors=37, n_times=2, n_communities=4, directed=directed, seed=1)
+    q = from_start(started(sim._dyads, sim._state["labels"], 3)[1])
+    found = ascent(sim._dyads, replace(q, held=False)).finish().actors.log_emissions[1, 27:]
     expected = np.array(
-        [[reference.laplace(dyads, q, 1, i, g) for g in range(4)] for i in range(10)]
+        [[reference.laplace(sim._dyads, q, 1, i, g) for g in range(4)] for i in range(27, 37)]
     )
     plausible = expected > expected.max(axis=1, keepdims=True) - 10
     np.testing.assert_allclose(found[plausible], expected[plausible], atol=0.1)
     assert (found < expected.max(axis=1, keepdims=True) - 8)[~plausible].all()
 
 
-def on_two_threads(dyads, q, tick):
-    with mock.patch("dncluster.core.team._DYADS_PER_THREAD", 1):
-        return DenseBound(dyads.codes(), q, 2, tick)
-
-
 @settings(max_examples=8)
 @given(cases())
-def test_threads_do_not_change_a_bit(case):
+def test_threads_and_pauses_do_not_change_a_bit(monkeypatch, case):
     dyads, q = case
-    alone, shared = exact(dyads, q), on_two_threads(dyads, q, no_tick)
-    assert shared.threads == min(2, dyads.n_times)
-    for likelihood in (alone, shared):
-        likelihood.update_actors()
-    one, two = alone.point, shared.point
-    for name, value in vars(one.factors().actors).items():
-        np.testing.assert_array_equal(getattr(two.factors().actors, name), value)
-    np.testing.assert_array_equal(one.sums, two.sums)
-    assert (alone.measure()[0], one.prior_bound()) == (shared.measure()[0], two.prior_bound())
+    with monkeypatch.context() as patch:
+        patch.setattr("dncluster.core.team._DYADS_PER_THREAD", 1)
+        shared = ascent(dyads, q, threads=2).run(4, 0)
+        patch.setattr("dncluster.projection.vb.cavi._DYADS_BETWEEN_TICKS", 1)
+        paused = ascent(dyads, q).run(4, 0)
+    alone = ascent(dyads, q).run(4, 0)
+    assert (shared._sweep.threads, shared.trace) == (2, alone.trace)
+    assert paused.trace == pytest.approx(alone.trace, rel=1e-12)
+    for name, value in vars(alone.finish().actors).items():
+        np.testing.assert_array_equal(getattr(shared.finish().actors, name), value)
 
 
 def test_an_interrupt_frees_the_other_threads(monkeypatch):
-    monkeypatch.setattr("dncluster.projection.vb.dense._DYADS_BETWEEN_TICKS", 1)
-    dyads = dn.simulate(n_actors=30, n_times=2, seed=1)._dyads
-    start = dn.Projection()._bind(dyads).explore(2, 2, 1, np.random.SeedSequence(0), 1, no_tick)
-    q = approximation.from_start(start)
-
     def interrupt(steps):
         raise KeyboardInterrupt
 
+    monkeypatch.setattr("dncluster.core.team._DYADS_PER_THREAD", 1)
+    sim = dn.simulate(n_actors=30, n_times=2, seed=1)
+    q = from_start(started(sim._dyads, sim._state["labels"], 2)[1])
     with pytest.raises(KeyboardInterrupt):
-        on_two_threads(dyads, q, interrupt).update_actors()
+        ascent(sim._dyads, q, threads=2, tick=interrupt).run(2, 0)

@@ -15,6 +15,56 @@
 #define ABREAST 8 /* the most vectors in one call */
 #define EACH for (int u = 0; u < count; u++)
 
+INLINE vi v_lane_numbers(void) {
+    static const uint8_t numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return v_load_bytes(numbers);
+}
+
+/* Floats that lie `apart`, one to a lane. Lanes from `count` on are 0. */
+INLINE vf v_gather(const float *from, int apart, ptrdiff_t count) {
+    vf v = v_set(0.0f);
+#if defined(X86) && LANES == 16
+    __mmask16 wanted = count < LANES ? (1 << count) - 1 : 0xffff;
+    v = _mm512_mask_i32gather_ps(v, wanted, (__m512i)(v_lane_numbers() * apart), from, 4);
+#else
+    for (int k = 0; k < LANES; k++) LANE(v, k) = k < count ? from[k * apart] : 0.0f;
+#endif
+    return v;
+}
+
+/* One value for an unobserved dyad, a non-tie and a tie, by the low two bits of its code. */
+INLINE vf v_by_code(vi codes, float unobserved, float zero, float tie) {
+#if defined(X86) && LANES == 16
+    return _mm512_permutevar_ps(_mm512_setr4_ps(unobserved, 0, zero, tie), (__m512i)codes);
+#elif defined(X86) && LANES == 8
+    vf table = {unobserved, 0, zero, tie, unobserved, 0, zero, tie};
+    return _mm256_permutevar_ps(table, (__m256i)codes);
+#else
+    return v_select(v_has(codes, 2), v_select(v_has(codes, 1), v_set(tie), v_set(zero)),
+                    v_set(unobserved));
+#endif
+}
+INLINE vf v_seen(vi codes) { return v_by_code(codes, 0.0f, 1.0f, 1.0f); }
+INLINE vf v_kappa(vi codes) { return v_by_code(codes, 0.0f, -0.5f, 0.5f); }
+
+/* 1 / x and 1 / sqrt(x) within 4e-4, and the root of x > 0 to rounding, sparing the divider. */
+#if defined(X86) && LANES == 16
+INLINE vf v_rough_reciprocal(vf x) { return _mm512_rcp14_ps(x); }
+INLINE vf v_rough_rsqrt(vf x) { return _mm512_rsqrt14_ps(x); }
+INLINE vf v_quick_sqrt(vf x) {
+    vf inverse = v_rough_rsqrt(x), root = x * inverse;
+    return root + (0.5f * inverse) * (x - root * root);
+}
+#elif defined(X86)
+INLINE vf v_rough_reciprocal(vf x) { return X86(rcp_ps)(x); }
+INLINE vf v_rough_rsqrt(vf x) { return X86(rsqrt_ps)(x); }
+#define v_quick_sqrt v_sqrt
+#else
+INLINE vf v_rough_reciprocal(vf x) { return 1.0f / x; }
+INLINE vf v_rough_rsqrt(vf x) { return 1.0f / v_sqrt(x); }
+#define v_quick_sqrt v_sqrt
+#endif
+
 /* x = exp(x) for |x| <= 80. Relative error under 3e-7 * max(1, |x|). */
 INLINE void exp_each(vf *x, int count) {
     vf shifted[ABREAST], series[ABREAST];
