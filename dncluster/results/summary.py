@@ -66,11 +66,11 @@ def _choices(fit: Inference) -> Iterator[Fact]:
 
 def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[Fact]:
     estimate, present = fit._state["labels"], fit._keys.present
-    sure = fit._posterior.membership.max(axis=2)[present] >= 0.9
-    yield "Memberships", f"{sure.mean():.0%} have a probability of 0.9 or more"
+    sure = np.count_nonzero((fit._posterior.membership >= 0.9) & present[:, :, None])
+    yield "Memberships", f"{sure / members.sum():.0%} have a probability of 0.9 or more"
     if len(present) > 1:
         movers = labels.changes(estimate, present)[2]
-        by = f", by {_count(len(np.unique(movers)), 'actor')}" if len(movers) else ""
+        by = f", by {_count(np.count_nonzero(np.bincount(movers)), 'actor')}" if len(movers) else ""
         yield "Moves", f"{len(movers):,}{by}"
         kinds = events["event"].value_counts(sort=False).items() if len(events) else ()
         yield "Events", ", ".join(_count(count, kind) for kind, count in kinds if count) or "none"
