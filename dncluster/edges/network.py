@@ -6,77 +6,129 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..core import memory
 from ..core.dyads import Dyads
 from ..core.errors import InputError
-from .arrays import dyad_name, read_array
-from .notes import Notes, counted, show
-from .ties import suited
+from .building import build, read_attributes
+from .notes import Notes, counted, dyad_name, show
+from .settings import Settings
+from .sources.gathering import Contents, gather
+from .sources.opening import open_matrices
+from .table.attributes import Attributes
+from .table.direction import asymmetric
+from .table.ties import suited
 
 
 class Network:
     """A network observed in one or more snapshots.
 
-    ``read_edges`` makes one from a table. The constructor makes one from an array.
+    ``read_edges`` makes one from any source. The constructor makes one from matrices or graphs.
 
     Parameters
     ----------
-    array
+    array : array, list or dict
         Values of shape (snapshots, actors, actors), from row to column. NaN, or a mask, marks an
-        unobserved dyad. An (actors, actors) array is a single snapshot.
-    actors, times
-        Labels for the axes; by default they count from 0.
-    directed
+        unobserved dyad. An (actors, actors) array is a single snapshot. Also an xarray, or a list
+        or a dict by time of arrays, sparse matrices, labelled DataFrames or graphs. Labels are
+        matched, and an actor is absent from a snapshot that does not list it.
+    actors, times : list, optional
+        Labels for axes that have none; by default they count from 0.
+    directed : bool, optional
         By default, undirected if every snapshot is symmetric.
-    presence
-        ``"all"``; ``"active"`` (present where it has a tie); a boolean array of shape
-        (snapshots, actors); or a frame with the columns ``actor`` and ``t``.
+    presence : {"auto", "all", "active"}, array or DataFrame
+        ``"active"``: present where it has a tie. Or a boolean array of shape (snapshots, actors),
+        or a frame with the columns ``actor`` and ``t``.
+    missing : list, optional
+        Values that mean unobserved, such as ``[9]``.
+    actor_attributes, dyad_attributes : DataFrame or path, optional
+        Covariates, as for ``read_edges``.
 
     Attributes
     ----------
-    actors, times
+    actors, times : pandas.Index
         The ids and the snapshots, in order.
+
+    Examples
+    --------
+    >>> import dncluster as dn
+    >>> first = [[0, 1, 0], [1, 0, 0], [0, 0, 0]]
+    >>> second = [[0, 1, 1], [1, 0, 0], [1, 0, 0]]
+    >>> dn.Network([first, second], actors=["Ann", "Bo", "Cy"], times=[2023, 2024])
+    <Network: 3 actors, 2 snapshots, 3 ties, undirected>
     """
 
     actors: pd.Index
     times: pd.Index
     _dyads: Dyads
     _notes: list[str]
-    _events = False
-    """The values are counts of rows, not weights that the user gave."""
     _reading: dict[str, Any] | None = None
     """How the table was read, as JSON, so that later tables can be read alike."""
 
     def __init__(
         self,
-        array: ArrayLike,
+        array: Any,
         *,
         actors: Iterable[Any] | None = None,
         times: Iterable[Any] | None = None,
         directed: bool | None = None,
-        presence: Any = "all",
+        presence: Any = "auto",
+        missing: Any = None,
+        actor_attributes: Any = None,
+        dyad_attributes: Any = None,
     ) -> None:
-        check_directed(directed)
         notes = Notes()
-        self._dyads, self.actors, self.times = read_array(
-            array, actors, times, None if directed is None else bool(directed), presence, notes
+        settings = Settings(
+            directed=directed,
+            presence=presence,
+            missing=missing,
+            actor_attributes=actor_attributes,
+            dyad_attributes=dyad_attributes,
         )
-        self._notes = notes.publish()
+        contents = gather(open_matrices(array, actors, times, settings, notes), settings, notes)
+        if contents.one_way and directed is not None and not directed:
+            raise asymmetric(contents.one_way)
+        known = {label for nodes in contents.nodes for label in nodes.table["actor"].values}
+        self._build(contents, settings, notes)
+        if self.n_actors > len(known):
+            raise InputError(
+                f"presence has a label that the array lacks: "
+                f"{show(next(a for a in self.actors if a not in known))}. Drop such rows."
+            )
 
     @classmethod
-    def from_array(
-        cls,
-        array: ArrayLike,
-        *,
-        actors: Iterable[Any] | None = None,
-        times: Iterable[Any] | None = None,
-        directed: bool | None = None,
-        presence: Any = "all",
-    ) -> "Network":
-        """The same as ``Network(array, ...)``."""
-        return cls(array, actors=actors, times=times, directed=directed, presence=presence)
+    def from_array(cls, array: Any, **options: Any) -> "Network":
+        """Make a network from an array, as the constructor does.
+
+        Parameters
+        ----------
+        array : array, list or dict
+            Values of shape (snapshots, actors, actors).
+        **options
+            The other arguments of ``Network``.
+
+        Returns
+        -------
+        Network
+
+        Examples
+        --------
+        >>> import dncluster as dn
+        >>> dn.Network.from_array([[0, 1], [1, 0]], actors=["Ann", "Bo"]).n_ties
+        1
+        """
+        return cls(array, **options)
+
+    def _build(self, contents: Contents, settings: Settings, notes: Notes) -> "Network":
+        parts = build(contents, settings, notes)
+        times = parts.timeline.labels
+        attributes = Attributes(parts.actors, times, parts.dyads.directed, notes)
+        read_attributes(attributes, parts, settings)
+        dyads = replace(parts.dyads, covariates=attributes.covariates())
+        made = self._from_parts(dyads, parts.actors, times, notes.publish(), parts.reading)
+        vars(self).update(vars(made))
+        return self
 
     @classmethod
     def _from_parts(
@@ -98,7 +150,8 @@ class Network:
 
     def _dyads_for(self, ties: str) -> Dyads:
         """The values, checked for a model of these ties; 0 and 1 for ``"binary"``."""
-        return suited(self._dyads, ties, self._events, self._name_dyad)
+        events = bool(self._reading and self._reading["events"])
+        return suited(self._dyads, ties, events, self._name_dyad)
 
     def _name_dyad(self, t: int, i: int, j: int) -> str:
         return dyad_name(self.actors, self.times, t, i, j)
@@ -129,6 +182,13 @@ class Network:
 
         Rows that say no more than a pair without a row are left out: zeros, or, with
         ``unlisted="missing"``, empty values.
+
+        Examples
+        --------
+        >>> import dncluster as dn
+        >>> dn.Network([[0, 2], [2, 0]], actors=["Ann", "Bo"]).edges
+             i   j  t    y
+        0  Ann  Bo  0  2.0
         """
         dyads = self._dyads
         keys = {"i": self.actors[dyads.i], "j": self.actors[dyads.j], "t": self.times[dyads.t]}
@@ -136,12 +196,33 @@ class Network:
 
     @property
     def presence(self) -> pd.DataFrame:
-        """Who is present when: ``actor, t``."""
+        """Who is present when: ``actor, t``.
+
+        Examples
+        --------
+        >>> import dncluster as dn
+        >>> dn.Network([[0, 1, 0], [1, 0, 0], [0, 0, 0]], presence="active").presence
+           actor  t
+        0      0  0
+        1      1  0
+        """
         t, actor = np.nonzero(self._dyads.present)
         return pd.DataFrame({"actor": self.actors[actor], "t": self.times[t]})
 
     def to_array(self) -> NDArray[np.float64]:
-        """Values of shape (snapshots, actors, actors); NaN if unobserved, absent or diagonal."""
+        """Give the values as one dense array.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (snapshots, actors, actors); NaN if unobserved, absent or on the diagonal.
+
+        Examples
+        --------
+        >>> import dncluster as dn
+        >>> dn.read_edges(dn.datasets.sampson()).to_array().shape
+        (3, 18, 18)
+        """
         shape = (self.n_times, self.n_actors, self.n_actors)
         memory.require(8.0 * np.prod(shape, dtype=float), "The array", "Use Network.edges.")
         array = np.empty(shape)
@@ -150,7 +231,19 @@ class Network:
         return array
 
     def summary(self) -> str:
-        """The network's size, and how its table was read."""
+        """Describe the network's size, and how its source was read.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import dncluster as dn
+        >>> print(dn.Network([[0, 1], [1, 0]]).summary())
+        Undirected network of 2 actors in 1 snapshot (0): 1 tie among 1 observed dyad.
+        The matrices are symmetric, so undirected.
+        """
         observed = self._dyads.n_observed
         span = " to ".join(map(show, self.times[[0, -1]].unique()))
         size = (
@@ -172,8 +265,3 @@ class _Text(str):
 
     def __repr__(self) -> str:
         return str(self)
-
-
-def check_directed(directed: Any) -> None:
-    if directed is not None and not isinstance(directed, bool | np.bool_):
-        raise InputError(f"directed must be True, False or None, not {directed!r}.")

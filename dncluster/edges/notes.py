@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,15 @@ class Notes:
 
     def __init__(self) -> None:
         self.lines: list[str] = []
-        self._warnings: list[str] = []
+        self.warned: list[str] = []
+        self.learned: dict[str, Any] = {}
+        """Settings that the table settled by itself, and that a later one may leave in doubt."""
+
+    def warnings(self) -> "Notes":
+        """A view that keeps the warnings and drops the other lines."""
+        view = Notes()
+        view.warn = self.warn  # type: ignore[method-assign]
+        return view
 
     def add(self, line: str) -> None:
         if line not in self.lines:
@@ -27,12 +35,13 @@ class Notes:
     def warn(self, line: str) -> None:
         if line not in self.lines:
             self.lines.append(line)
-            self._warnings.append(line)
+            self.warned.append(line)
 
-    def publish(self) -> list[str]:
-        """Issue the warnings and return every line."""
-        for line in self._warnings:
-            warn(line)
+    def publish(self, known: Collection[str] = ()) -> list[str]:
+        """Issue the warnings that are not ``known``, and return every line."""
+        for line in self.warned:
+            if line not in known:
+                warn(line)
         return self.lines
 
 
@@ -58,6 +67,10 @@ def listing(values: Iterable[Any], most: int = 30) -> str:
     values = list(values)
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(map(show, values[:most])) + rest
+
+
+def dyad_name(actors: Any, times: Any, t: int, i: int, j: int) -> str:
+    return f"i={show(actors[i])}, j={show(actors[j])}, t={show(times[t])}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,0 +1,1 @@
+"""Frames, files, graphs and matrices, each turned into the same few columns."""

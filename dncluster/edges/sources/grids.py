@@ -1,0 +1,166 @@
+"""Adjacency matrices in text: a grid of cells, with or without labels, or Matrix Market."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import scipy.io
+
+from ...core.errors import InputError
+from .. import limits
+from ..cells.columns import plain
+from ..cells.levels import index
+from ..cells.values import EMPTY
+from ..notes import Notes
+from ..settings import Settings
+from .layout import SEPARATORS, Row, cells_of, is_row
+from .matrices import TWO_MODE, MatrixSheet, aligned, cell_values, overlap
+
+_ASIDES = 30
+"""Lines of titles and remarks that may stand around a matrix."""
+_CELL = re.compile(r"[-+−]?[0-9.,]+(?:e[-+]?[0-9]+)?|true|false|[-x?]", re.IGNORECASE)
+_TOTAL = ("total", "totals", "sum", "grandtotal")
+
+
+def read_grid(
+    data: bytes, name: str, has_columns: bool, settings: Settings, notes: Notes
+) -> MatrixSheet | None:
+    """The matrix in this text, or None.
+
+    Only labels on both axes outweigh a header that ``has_columns`` for the two ends of an edge.
+    """
+    count, middle = data.count(b"\n"), data.find(b"\n", len(data) // 4) + 1
+    if count > 2 * len(data[middle : data.find(b"\n", middle)]) + 2 * _ASIDES:
+        return None  # far more lines than a line could have cells
+    lines = [line for line in data.decode(errors="replace").split("\n") if is_row(line)]
+    for separator in SEPARATORS:
+        if len(cells_of(lines[len(lines) // 2] if lines else "", separator)) < 2:
+            continue
+        rows = _block([cells_of(line, separator) for line in lines])
+        parts = _labelled(rows) or (None if has_columns else _unlabelled(rows))
+        if parts is not None:
+            if skipped := len(lines) - len(parts[0]) - (parts[2] is not None):
+                notes.add(f"Skipped {skipped} of the lines around the matrix in {name!r}.")
+            sheet = _sheet(*parts, name, settings, notes)
+            sheet.kind = "an adjacency matrix"
+            return sheet
+    return None
+
+
+def _block(rows: list[Row]) -> list[Row]:
+    """The rows without titles, remarks, totals, or empty columns at either side."""
+    width = len(rows[len(rows) // 2])
+    rows = [row for row in rows if len(row) >= width - 1 and any(row)]
+    while rows and sum(map(bool, rows[0])) < 2:
+        del rows[0]
+    while rows and not any(row[0] for row in rows if row):
+        rows = [row[1:] for row in rows]
+    while rows and not any(row[-1] for row in rows if len(row) >= len(rows[-1])):
+        rows = [row[: len(rows[-1]) - 1] for row in rows]
+    if len(rows) > 3 and plain(rows[-1][0]) in _TOTAL:
+        del rows[-1]
+    if len(rows) > 2 and plain(rows[0][-1]) in _TOTAL:
+        rows = [row[:-1] for row in rows]
+    return rows
+
+
+_Parts = tuple[list[Row], Row | None, Row | None]
+"""The cells, the labels of the rows and those of the columns."""
+
+
+def _labelled(rows: list[Row]) -> _Parts | None:
+    for top in range(min(_ASIDES, len(rows) - 2)):
+        header, body = rows[top], rows[top + 1 :]
+        width = len(body[0])
+        if len(header) not in (width, width - 1) or width < 3:
+            continue
+        header = header[len(header) - width + 1 :]
+        while sum(map(bool, body[-1])) < 2 and body[-1][0] not in header and len(body) > 2:
+            body = body[:-1]
+        names = [row[0] for row in body]
+        if any(len(row) != width for row in body) or not _distinct(header, names):
+            continue
+        if not overlap(index(names), index(header)):
+            # R turns "Ann Lee" into Ann.Lee and 1 into X1 or V1, in the header only.
+            known = {plain(name): name for name in names}
+            header = [known.get(re.sub(r"^[xv](?=\d)", "", plain(cell)), "") for cell in header]
+            if sorted(header) != sorted(names):
+                continue
+        if _numeric([row[1:] for row in body]):
+            return [row[1:] for row in body], names, header
+    return None
+
+
+def _unlabelled(rows: list[Row]) -> _Parts | None:
+    """A square of numbers with labels on one side or on none."""
+    if len(rows) < 2 or len({len(row) for row in rows}) > 1:
+        return None
+    parts: _Parts = rows, None, None
+    if len(rows) == len(rows[0]) + 1 and _distinct(rows[0]):
+        parts = rows[1:], None, rows[0]
+    elif len(rows) == len(rows[0]) - 1 and _distinct([row[0] for row in rows]):
+        parts = [row[1:] for row in rows], [row[0] for row in rows], None
+    square = parts[0]
+    if len(square) != len(square[0]) or len(square) < 2 or not _numeric(square):
+        return None
+    # A short table of edges may be square too, but hardly with a constant diagonal.
+    return parts if len(square) > 12 or len({row[k] for k, row in enumerate(square)}) == 1 else None
+
+
+def _distinct(*axes: Row) -> bool:
+    return all(all(labels) and len(set(labels)) > 0.8 * len(labels) for labels in axes)
+
+
+def _numeric(square: list[Row]) -> bool:
+    sample = [cell for row in square[:50] for cell in row[:200]]
+    good = sum(bool(_CELL.fullmatch(cell)) or cell.lower() in EMPTY for cell in sample)
+    return good >= 0.75 * len(sample)
+
+
+def _sheet(
+    square: list[Row],
+    names: Row | None,
+    header: Row | None,
+    name: str,
+    settings: Settings,
+    notes: Notes,
+) -> MatrixSheet:
+    limits.check_rows(len(square) * len(square[0]) // 2)
+    if names is None and header is None:
+        notes.add("The actors of a matrix without labels are numbered from 0.")
+    rows = index(names or header or range(len(square)))
+    columns = index(header) if header else rows
+    grid = np.array(square, dtype=object)
+    values = cell_values(grid, rows, columns, name, settings, notes)
+    blank, apart = grid == "", rows.to_numpy(object)[:, None] != columns.to_numpy(object)
+    upper = np.triu(np.ones(grid.shape, dtype=bool), 1)
+    halved = rows.equals(columns) and any(blank[half].all() for half in (upper, upper.T))
+    if halved and not blank[apart].all():
+        notes.add("A matrix with one triangle left empty is symmetric.")
+        values = np.where(blank, values.T, values)
+        blank = blank & blank.T
+    if (blank & apart).any() and not (values[apart] == 0).any():
+        notes.warn("A matrix has empty cells and no zeros, so an empty cell is read as no tie.")
+        values[blank] = 0
+    values, labels = aligned(values, rows, columns, notes)
+    return MatrixSheet(values, labels, settings, untyped=bool(names or header))
+
+
+def read_market(data: bytes, name: str, settings: Settings) -> MatrixSheet:
+    """A Matrix Market file. Its actors are numbered from 1, as in the file."""
+    data = re.sub(rb"\A%+", b"%%", data)
+    try:
+        rows, columns, entries, *_, symmetry = scipy.io.mminfo(io.BytesIO(data))
+        limits.check_size(max(rows, columns), 1)
+        limits.check_rows(entries)
+        matrix = scipy.io.mmread(io.BytesIO(data))
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"The Matrix Market file {name!r} cannot be read ({error}).") from None
+    if rows != columns or matrix.dtype.kind == "c":
+        raise InputError(f"The matrix in {name!r} is not a square of real numbers. {TWO_MODE}")
+    sheet = MatrixSheet(matrix, pd.RangeIndex(1, rows + 1), settings)
+    sheet.kind, sheet.directed = "Matrix Market", False if symmetry == "symmetric" else None
+    return sheet

@@ -1,0 +1,1 @@
+"""What is done to those columns: binning, merging, presence, attributes and checks."""
