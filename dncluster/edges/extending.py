@@ -191,7 +191,7 @@ def _attributes(
         "columns"
     ]
     read_attributes(into, parts, settings)
-    carry(old, parts.known, n_past, into)
+    carry(old, parts.known, n_past, into, (network._reading or {}).get("fixed", []))
     return into
 
 

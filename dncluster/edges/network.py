@@ -126,6 +126,8 @@ class Network:
         attributes = Attributes(parts.actors, times, parts.dyads.directed, notes)
         read_attributes(attributes, parts, settings)
         dyads = replace(parts.dyads, covariates=attributes.covariates())
+        columns = attributes.of_actors | attributes.of_pairs
+        parts.reading["fixed"] = [name for name, entries in columns.items() if entries.t is None]
         made = self._from_parts(dyads, parts.actors, times, notes.publish(), parts.reading)
         vars(self).update(vars(made))
         return self

@@ -25,7 +25,9 @@ def test_two_parts_give_the_whole(freq, zone):
     rng = np.random.default_rng(0)
     hours = np.sort(rng.integers(24 * 150, size=400)) if freq else np.arange(400) // 50 * 24
     frame = pd.DataFrame({"a": rng.integers(hours // 300 + 3), "b": -rng.integers(0, 3, 400) - 1})
-    frame = frame.assign(when=pd.Timestamp("2024-01-11 05:00", tz=zone) + pd.to_timedelta(hours, "h"))
+    frame = frame.assign(
+        when=pd.Timestamp("2024-01-11 05:00", tz=zone) + pd.to_timedelta(hours, "h")
+    )
     options = {"i": "a", "j": "b", "t": "when", "freq": freq, "presence": "active"}
     options |= {"threshold": 1, "directed": False}
     whole = quietly(frame, **options)
@@ -109,7 +111,9 @@ def test_a_network_needs_no_record():
 def test_attributes_are_carried_on():
     people = pd.DataFrame({"actor": list("abcd"), "team": list("xxyz")})
     ages = pd.DataFrame({"i": "b", "j": "c", "t": [1, 2, 3, 4], "km": [1, 2, 3, 4]})
-    first = dn.read_edges(ring(list("bcd")), directed=False, actor_attributes=people, dyad_attributes=ages)
+    first = dn.read_edges(
+        ring(list("bcd")), directed=False, actor_attributes=people, dyad_attributes=ages
+    )
     network, _ = extend(first, table(("a", "b", 3)), "binary")
     found = network._dyads.covariates
     assert found.actor("team", network._dyads.present).table.tolist() == [[0, 0, 1, 2]]
@@ -118,8 +122,13 @@ def test_attributes_are_carried_on():
     moved = pd.DataFrame({"actor": ["b", "e"], "team": ["w", "y"]})
     network, _ = extend(network, table(("e", "b", 4)), "binary", actor_attributes=moved)
     team = network._dyads.covariates.actor("team", network._dyads.present)
-    assert ["".join(team.levels[int(k)] for k in row) for row in team.table[2:, :4]] == ["xxyz", "xwyz"]
-    later = dn.read_edges(ring(list("abf"), [5]), directed=False, actor_attributes={"actor": ["f"], "team": ["y"]})
+    assert ["".join(team.levels[int(k)] for k in row) for row in team.table[2:, :4]] == [
+        "xxyz",
+        "xwyz",
+    ]
+    later = dn.read_edges(
+        ring(list("abf"), [5]), directed=False, actor_attributes={"actor": ["f"], "team": ["y"]}
+    )
     network, _ = extend(network, later, "binary")
     team = network._dyads.covariates.actor("team", network._dyads.present)
     assert [team.levels[int(k)] for k in team.table[-1, [1, 5]]] == ["w", "y"]
@@ -128,13 +137,21 @@ def test_attributes_are_carried_on():
 DAYS = ring(times=["2024-01-01", "2024-01-08"])
 WEIGHTS = ring().assign(y=[1, 2, 3, 5] * 2)
 LATER = ring(times=[3])
-MUTUAL = pd.concat([ring(range(60), [3]), ring(range(60), [3]).rename(columns={"i": "j", "j": "i"})])
+MUTUAL = pd.concat(
+    [ring(range(60), [3]), ring(range(60), [3]).rename(columns={"i": "j", "j": "i"})]
+)
 
 
 @pytest.mark.parametrize(
     ("first", "options", "later", "ties", "message"),
     [
-        (ring(), {}, ring(times=[2, 3]), "binary", "later than the fit's last, 2, but the table has 2"),
+        (
+            ring(),
+            {},
+            ring(times=[2, 3]),
+            "binary",
+            "later than the fit's last, 2, but the table has 2",
+        ),
         (ring(), {}, ring(times=[0]), "binary", "must be later"),
         (ring(), {}, DAYS, "binary", "same type and unit"),
         (DAYS, {"freq": "W"}, ring(times=["2024-01-14"]), "binary", "2024-01-08, which is already"),
@@ -144,7 +161,13 @@ MUTUAL = pd.concat([ring(range(60), [3]), ring(range(60), [3]).rename(columns={"
         (ring()[:3], {}, LATER, "binary", "undirected, and the new snapshots have another"),
         (ring(), {}, {3: nx.Graph(["ab"])}, "binary", "another direction"),
         (ring(), {}, dn.read_edges(LATER, directed=False), "binary", "another direction"),
-        (ring(range(60)), {"directed": True}, MUTUAL.drop_duplicates(), "binary", "another direction"),
+        (
+            ring(range(60)),
+            {"directed": True},
+            MUTUAL.drop_duplicates(),
+            "binary",
+            "another direction",
+        ),
         (ring(), {}, LATER.assign(y=2.5), "binary", "another kind of tie.*threshold="),
         (WEIGHTS, {}, LATER, "count", "no column of values"),
         (WEIGHTS, {}, LATER.assign(y=[0.5, 1, 1, 1]), "count", "whole numbers"),

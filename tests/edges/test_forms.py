@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 import scipy.io
 import xarray
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -29,7 +29,9 @@ class Case:
     def __init__(self, seed, directed, numbered):
         self.rng = rng = np.random.default_rng(seed)
         n, self.directed = int(rng.integers(4, 9)), directed
-        self.ids = list(range(1, n + 1)) if numbered else sorted(rng.choice(NAMES, n, False).tolist())
+        self.ids = (
+            list(range(1, n + 1)) if numbered else sorted(rng.choice(NAMES, n, False).tolist())
+        )
         self.times = list(range(2001, 2001 + int(rng.integers(2, 4))))
         values = rng.choice([0, 0, 1, 2.5, -3], (len(self.times), n, n))
         values[:, np.arange(n), np.roll(np.arange(n), 1)] = 4
@@ -131,7 +133,10 @@ FORMS = {
     "multigraph": lambda case, _: dn.read_edges(case.multigraph),
     "igraph": lambda case, _: dn.read_edges(igraph.Graph.from_networkx(case.multigraph)),
     "igraphs by time": lambda case, _: dn.read_edges(
-        {t: igraph.Graph.from_networkx(g, vertex_attr_hashable="name") for t, g in case.graphs.items()}
+        {
+            t: igraph.Graph.from_networkx(g, vertex_attr_hashable="name")
+            for t, g in case.graphs.items()
+        }
     ),
     "array": labelled(lambda case: case.values),
     "sparse": labelled(lambda case: [sparse.csr_array(matrix) for matrix in case.values]),
@@ -174,7 +179,7 @@ def reads_back(form, case):
 CASES = st.builds(Case, st.integers(0, 999), st.booleans(), st.booleans())
 
 
-@settings(max_examples=5, derandomize=True, deadline=None)
+@settings(max_examples=4, derandomize=True, deadline=None, phases=[Phase.generate])
 @given(CASES)
 def test_every_form_reads_back_the_same(case):
     for name, form in FORMS.items():

@@ -73,20 +73,28 @@ def _labelled(rows: list[Row]) -> _Parts | None:
     for top in range(min(_ASIDES, len(rows) - 2)):
         header, body = rows[top], rows[top + 1 :]
         width = len(body[0])
+        if top and len(rows[top - 1]) == width and all(rows[top - 1]):
+            break  # the rows of a table, and no longer titles
         if len(header) not in (width, width - 1) or width < 3:
             continue
+        if len(header) == width and re.fullmatch(r"[1-9][0-9]*", header[0]):
+            break
         header = header[len(header) - width + 1 :]
         while sum(map(bool, body[-1])) < 2 and body[-1][0] not in header and len(body) > 2:
             body = body[:-1]
         names = [row[0] for row in body]
         if any(len(row) != width for row in body) or not _distinct(header, names):
             continue
+        # R turns "Ann Lee" into Ann.Lee and 1 into X1 or V1, in the header only.
+        known = {plain(name): name for name in names}
+        mended = [
+            known.get(key) or known.get(re.sub(r"^[xv](?=\d)", "", key), "")
+            for key in map(plain, header)
+        ]
+        if sorted(mended) == sorted(names) != sorted(header):
+            header = mended
         if not overlap(index(names), index(header)):
-            # R turns "Ann Lee" into Ann.Lee and 1 into X1 or V1, in the header only.
-            known = {plain(name): name for name in names}
-            header = [known.get(re.sub(r"^[xv](?=\d)", "", plain(cell)), "") for cell in header]
-            if sorted(header) != sorted(names):
-                continue
+            continue
         if _numeric([row[1:] for row in body]):
             return [row[1:] for row in body], names, header
     return None

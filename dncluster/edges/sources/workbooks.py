@@ -42,7 +42,10 @@ def read_workbook(
             _check_archive(data, name)
         with pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
             titles = _chosen(book, name, settings.sheet, notes)
-            grids = {t: book.parse(t, header=None, dtype=object, na_filter=False) for t in titles}
+            grids = {
+                t: pd.read_excel(book, t, header=None, dtype=object, na_filter=False)
+                for t in titles
+            }
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own

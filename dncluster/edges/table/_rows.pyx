@@ -174,16 +174,17 @@ cdef double _sum(const double* values, Py_ssize_t size) noexcept nogil:
         largest = fmax(largest, fabs(values[k]))
     if largest < 0:
         return values[0]
-    frexp(largest, &exponent)
+    cdef double scale = ldexp(1.0, -64) if largest > 1e290 else 1  # keeps the grids finite
+    frexp(scale * largest, &exponent)
     frexp(2.0 * size, &headroom)
-    coarse = ldexp(1.0, min(exponent + headroom, 1022))
+    coarse = ldexp(1.0, exponent + headroom)
     fine = ldexp(coarse, headroom - 53)
     for k in range(size):
         if not isnan(values[k]):
-            part = (values[k] + coarse) - coarse
+            part = (scale * values[k] + coarse) - coarse
             high += part
-            low += ((values[k] - part) + fine) - fine
-    return high + low
+            low += ((scale * values[k] - part) + fine) - fine
+    return (high + low) / scale
 
 
 cdef inline bint _agree(double a, double b) noexcept nogil:

@@ -14,20 +14,29 @@ from ..notes import show
 from .attributes import Attributes, Entries, Places
 
 
-def carry(old: Covariates, known: Places, n_past: int, into: Attributes) -> None:
-    """Add ``old``, whose actors are now at ``known``. What ``into`` holds replaces it, but only
-    after the first ``n_past`` snapshots."""
+def carry(
+    old: Covariates, known: Places, n_past: int, into: Attributes, lasting: list[str]
+) -> None:
+    """Add ``old``, whose actors are now at ``known``.
+
+    What ``into`` holds replaces it, but only after the first ``n_past`` snapshots. The ``lasting``
+    columns were given as fixed and have changed since, so their last values still hold.
+    """
     actors = np.r_[known, into.places(index(old.others, str))]
     added = {show(label): k for k, label in enumerate(into.times[n_past:], n_past)}
     # Of the later times, those before the last new snapshot that did not come are dropped.
     passed = max((k for k, label in enumerate(old.later) if label in added), default=-1)
-    ahead = [added.get(label, -1) for label in old.later[: passed + 1]]
-    times = np.r_[np.arange(n_past), ahead, into.later_places(old.later[passed + 1 :])]
+    places = [added.get(label, -1) for label in old.later[: passed + 1]]
+    times = np.r_[np.arange(n_past), places, into.later_places(old.later[passed + 1 :])]
     for columns, new in ((old.of_actors, into.of_actors), (old.of_pairs, into.of_pairs)):
         for name in new.keys() - columns.keys():
             into.notes.add(f"The attribute {name!r} is new.")
         for name, covariate in columns.items():
             past = _entries(covariate, actors, times.astype(np.int64))
+            if name in lasting and past.t is not None:
+                last = replace(past.take(past.t == n_past - 1), t=None)
+                ahead = _timed(last, np.arange(n_past, len(into.times) + len(into.later)))
+                past = _first_of(past, ahead, into.width, past)
             new[name] = past if name not in new else _overlaid(past, new[name], name, n_past, into)
 
 

@@ -98,10 +98,14 @@ def test_a_null_in_a_dictionary_is_an_empty_cell():
         dn.read_edges(pa.table({"i": ids, "j": ["b", "c"], "t": [1, 1]}))
 
 
-@pytest.mark.parametrize("kinds", [(">i4", ">i8", ">f8"), (">u2", ">f4", ">i2"), ("f2", "f2", "f2")])
+@pytest.mark.parametrize(
+    "kinds", [(">i4", ">i8", ">f8"), (">u2", ">f4", ">i2"), ("f2", "f2", "f2")]
+)
 def test_big_endian_and_half_precision(kinds):
     frame = ring([1, 2, 3]).assign(y=FRAME.y)
-    records = frame.to_records(index=False).astype(list(zip("ijty", kinds[:1] + kinds, strict=True)))
+    records = frame.to_records(index=False).astype(
+        list(zip("ijty", kinds[:1] + kinds, strict=True))
+    )
     assert_same(dn.read_edges(records), dn.read_edges(frame))
 
 

@@ -112,7 +112,12 @@ def test_gexf_dates_and_mixed_directions(write):
         dn.read_edges(path)
     with pytest.warns(dn.DataWarning, match="mixes directions"):
         edges = dn.read_edges(path, freq="MS").edges
-    assert list(zip(edges.i, edges.t.dt.month, strict=True)) == [("Ann", 1), ("Ann", 2), ("Ann", 3), ("Bo", 3)]
+    assert list(zip(edges.i, edges.t.dt.month, strict=True)) == [
+        ("Ann", 1),
+        ("Ann", 2),
+        ("Ann", 3),
+        ("Bo", 3),
+    ]
 
 
 @pytest.mark.parametrize("form", ["graphml", "gml"])

@@ -117,10 +117,14 @@ EDGES = [["Survey of ties"], [], ["From", "To", "Weight"], ["007", "NA", 1.25], 
 
 def test_a_sheet_for_each_wave(write):
     nodes = [["Id", "Age"], ["007", 40], ["Zed", 50]]
-    path = write("a.xlsx", workbook(Notes=[["By post"]], Pre=EDGES, Post=EDGES[:4], Nodes=nodes))
+    path = write("a.xlsx", workbook(Notes=[["Asked", "by post"], ["Lost", "none"]], Pre=EDGES, Post=EDGES[:4], Nodes=nodes))
     with pytest.warns(dn.DataWarning, match="Left out 'a.xlsx: Notes'"):
         network = dn.read_edges(path, decimal=",")
-    assert rows(network) == [("007", "NA", "Pre", 1.25), ("NA", "007", "Pre", 2), ("007", "NA", "Post", 1.25)]
+    assert rows(network) == [
+        ("007", "NA", "Pre", 1.25),
+        ("NA", "007", "Pre", 2),
+        ("007", "NA", "Post", 1.25),
+    ]
     assert network.actors.tolist() == ["007", "NA", "Zed"]
     assert dn.read_edges(path, sheet=["post", 1]).times.tolist() == ["Post", "Pre"]
     assert dn.read_edges(path, sheet="Pre", t=None).n_ties == 2
@@ -173,7 +177,9 @@ def test_stata_ids_are_their_labels_and_values_their_numbers(write):
     frame = pd.DataFrame({"ego": ["Bo", "Cy"], "alter": ["Ann", "Bo"]}, dtype="category")
     frame = frame.assign(date=pd.Timestamp("2024-01-05"), y=[2, 9])
     labels = {"y": {2: "close", 9: "no answer"}}
-    frame.to_stata(write("a.dta", ""), write_index=False, value_labels=labels, convert_dates={"date": "td"})
+    frame.to_stata(
+        write("a.dta", ""), write_index=False, value_labels=labels, convert_dates={"date": "td"}
+    )
     day = pd.Timestamp("2024-01-05")
     network = dn.read_edges("a.dta", missing=9, directed=True)
     assert rows(network) == [("Bo", "Ann", day, 2), ("Cy", "Bo", day, None)]

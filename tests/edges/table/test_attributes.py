@@ -53,7 +53,12 @@ def test_ids_match_as_those_of_the_edges(write, ids, listed):
         ([1, 2], None, [0, 1, 2, 3], "3"),
         ([100, 215], 100, [50, 150, 200, 399], "3"),
         (["wave 8", "wave 9"], None, [f"wave {k}" for k in (7, 8, 9, 10)], "'wave 10'"),
-        (["2024-01-03", "2024-02-09"], "MS", ["2023-12", "2024-01", "2024-02", "2024-03"], "2024-03-01"),
+        (
+            ["2024-01-03", "2024-02-09"],
+            "MS",
+            ["2023-12", "2024-01", "2024-02", "2024-03"],
+            "2024-03-01",
+        ),
     ],
 )
 def test_changing_attributes_keep_later_times(times, freq, listed, later):
@@ -109,7 +114,10 @@ def test_gaps_are_named_in_the_users_ids():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"actor_attributes": PEOPLE.assign(actor=list("aabc"))}, "several values of 'age' for 'a'"),
+        (
+            {"actor_attributes": PEOPLE.assign(actor=list("aabc"))},
+            "several values of 'age' for 'a'",
+        ),
         ({"actor_attributes": PEOPLE.assign(actor=list("ABCD"))}, "No id in column 'actor'"),
         ({"actor_attributes": PEOPLE.drop(columns="actor")}, "no column of the actors' ids"),
         ({"actor_attributes": PEOPLE[["actor"]]}, "no column beside its keys"),

@@ -57,7 +57,13 @@ def test_offsets_on_objects_follow_the_written_clock():
 
 @pytest.mark.parametrize(
     ("unit", "time"),
-    [("s", 1704153600), ("s", "1704153600.0"), ("ms", 1704153600000), ("D", 19724), ("excel", 45293)],
+    [
+        ("s", 1704153600),
+        ("s", "1704153600.0"),
+        ("ms", 1704153600000),
+        ("D", 19724),
+        ("excel", 45293),
+    ],
 )
 def test_units(unit, time):
     assert dn.read_edges(ring(times=[time]), unit=unit).times[0] == pd.Timestamp("2024-01-02")
@@ -124,7 +130,12 @@ def test_missing_values_are_left_out_of_sums():
 
 @pytest.mark.parametrize(
     ("values", "hint"),
-    [([1, -1], "'ordinal'"), ([1, 9], "If 9 means unobserved"), ([2, 5], "'count'"), ([0.5, 1], "'continuous'")],
+    [
+        ([1, -1], "'ordinal'"),
+        ([1, 9], "If 9 means unobserved"),
+        ([2, 5], "'count'"),
+        ([0.5, 1], "'continuous'"),
+    ],
 )
 def test_lost_values_name_the_ties_that_keep_them(values, hint):
     with pytest.warns(dn.DataWarning, match=f"ties=.*{hint}"):
@@ -136,8 +147,10 @@ def test_the_scale_of_ordinal_ties():
     assert dn.read_edges(signed)._dyads_for("ordinal").levels().tolist() == [-2, 0, 1]
     rated = dn.read_edges(signed, unlisted="missing", directed=True)._dyads_for("ordinal")
     assert rated.levels().tolist() == [-2, 1]
-    scale = pd.Categorical(["often", "never", "rarely", None] * 2, ["never", "rarely", "often"], True)
+    scale = pd.Categorical(
+        ["often", "never", "rarely", None] * 2, ["never", "rarely", "often"], True
+    )
     assert dn.read_edges(ring().assign(y=scale), directed=True).edges.y.max() == 2
-    many = pd.DataFrame({"i": 0, "j": range(1, 200), "t": 0, "y": range(1, 200)})
+    many = pd.DataFrame({"i": range(199), "j": range(1, 200), "t": 0, "y": range(1, 200)})
     with pytest.raises(dn.InputError, match="101 levels"):
         dn.read_edges(many, directed=True)._dyads_for("ordinal")
