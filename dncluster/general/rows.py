@@ -84,12 +84,16 @@ class Rows:
     weight: Array
     """(m,) float32."""
     design: Design
+    noise: float = 0.0
+    """The variance that sampling adds to a degree, for the cell at the end of a random tie."""
 
     @classmethod
     def of(cls, design: Design, cells: Cells, rng: np.random.Generator | None = None) -> "Rows":
         """Every observed dyad or, with a generator, the sample."""
         parts = list(zip(*_snapshots(design, cells, rng), strict=True))
-        return cls(cells, *(np.concatenate(parts.pop(0)) for _ in range(4)), design)
+        noise = sum(parts.pop()) / max(2 * design.dyads.n_ties, 1)
+        sender, receiver, y, weight = (np.concatenate(parts.pop(0)) for _ in range(4))
+        return cls(cells, sender, receiver, y, weight, design, noise)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -130,7 +134,7 @@ def sample_size(dyads: Dyads) -> int:
 
 def _snapshots(
     design: Design, cells: Cells, rng: np.random.Generator | None
-) -> Iterator[tuple[Array, Array, Array, Array]]:
+) -> Iterator[tuple[Array, Array, Array, Array, float]]:
     dyads, family = design.dyads, design.family
     boost = 1 + _FEWEST / (2 * dyads.n_ties + len(cells))
     bounds = np.searchsorted(cells.t, np.arange(dyads.n_times + 1))
@@ -139,7 +143,7 @@ def _snapshots(
         if family.by_row:
             y = family.encode(dyads.snapshot(t)[np.ix_(cells.actor[here], cells.actor[here])])
             i, j = (end.astype(np.int32) + first for end in np.nonzero(~np.isnan(y)))
-            yield i, j, y[~np.isnan(y)].astype(np.float32), np.ones(len(i), dtype=np.float32)
+            yield i, j, y[~np.isnan(y)].astype(np.float32), np.ones(len(i), dtype=np.float32), 0
             continue
         listed = dyads.rows_at(t)
         local, labels = index - first, cells.labels[here]
@@ -147,23 +151,24 @@ def _snapshots(
         y = family.encode(dyads.y[listed]).astype(np.float32)
         weight = np.ones(len(y), dtype=np.float32)
         blocks = np.cumsum(np.diff(labels, prepend=-1) != 0, dtype=np.int32) - 1
-        sizes = np.ones(len(labels), dtype=np.int32)
+        sizes, noise = np.ones(len(labels), dtype=np.int32), 0.0
         steps = np.full((len(np.bincount(blocks)), 2), np.inf if dyads.unlisted_missing else 1.0)
         if rng is not None and not dyads.unlisted_missing and len(labels) > 1:
-            sizes, steps = _strata(blocks, i, j, y, dyads.directed, boost)
+            sizes, steps, noise = _strata(blocks, i, j, y, dyads.directed, boost)
             if design.remembers:
                 a, b, chances = _once_tied(design, t, boost * _LAPSED * len(y) + 100)
                 kept = (rng.random(len(a)) < chances) / chances
                 i, j = np.r_[i, local.take(a)], np.r_[j, local.take(b)]
                 y, weight = np.r_[y, np.zeros(len(a), "f4")], np.r_[weight, kept.astype("f4")]
         shift = rng.random() if rng else 0.0
-        yield _rows.snapshot(i, j, y, weight, blocks, sizes, steps, dyads.directed, shift, first)
+        plan = blocks, sizes, steps, dyads.directed, shift, first
+        yield *_rows.snapshot(i, j, y, weight, *plan), noise
 
 
 def _strata(
     blocks: Array, i: Array, j: Array, y: Array, directed: bool, boost: float
-) -> tuple[Array, Array]:
-    """Each cell's size, a power of 2 near its degree, and each community's two steps.
+) -> tuple[Array, Array, float]:
+    """Each cell's size, a power of 2 near its degree; each community's two steps; Σ degree · noise.
 
     A zero i → j is drawn with the chance size_i · size_j / step, at most 1, where the step is
     the first of i's community if j is in it too, and otherwise the second.
@@ -176,7 +181,12 @@ def _strata(
     wanted = boost * (_INSIDE * ends + members) / (1 + directed)
     between = min(_BETWEEN * (degrees.sum() - ends.sum()), 2 * degrees.sum()) + len(blocks)
     outer = (mass.sum() ** 2 - mass @ mass) / (boost * between / (1 + directed))
-    return sizes, np.column_stack([mass**2 / wanted, np.full(len(mass), outer)]).clip(min=1)
+    steps = np.column_stack([mass**2 / wanted, np.full(len(mass), outer)]).clip(min=1)
+    # A zero of weight w and tie probability p adds about (w − 1) p² to the variance.
+    inner_noise = ends / wanted * np.maximum(1 - wanted / members**2, 0) / (1 + directed)
+    outer_noise = (degrees.sum() - ends.sum()) / (boost * between)
+    noise = degrees @ (inside * inner_noise[blocks] + (degrees - inside) * outer_noise)
+    return sizes, steps, float(noise)
 
 
 def _once_tied(design: Design, t: int, wanted: float) -> tuple[Array, Array, Array]:

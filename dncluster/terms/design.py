@@ -38,6 +38,10 @@ class Design:
         found = found * self.intercept + [c for t in terms for c in t.columns(dyads, family.unit)]
         self._columns = list({column.name: column for column in found}.values())
         self.names = [column.name for column in self._columns]
+        self.headline = {term.name: term for term in terms if term.name in self.names} | {
+            c.name: term for term in self.covariates for c in term.columns(dyads, family.unit)
+        }
+        """The coefficients that a reader wants, and their terms."""
         self.prior_sd = np.array([column.prior_sd for column in self._columns], dtype=float)
         self.prior_mean = np.zeros(len(self.names))
         # Continuous values may lie any number of standard deviations from 0.

@@ -21,8 +21,9 @@ _WINDOW = 3
 """The iterations over which the bound's rise is averaged."""
 _SPARE_NUMBERS = 100_000_000
 """What the optimiser's past steps may hold, and what the linear response may."""
-_ROWS_FOR_RESPONSE = 2_000_000
-"""Rows that the linear response may visit, unless there are covariates."""
+_ROWS_FOR_RESPONSE = 300_000
+"""Rows that the linear response may visit, with the usual effort."""
+_MOST_THETAS = 8
 
 
 def first_guess(geometry: Geometry, rows: Rows, dim: int | None, previous: State | None) -> State:
@@ -79,26 +80,26 @@ class Approximation:
                 return monitor.trace, True
         return monitor.trace, False
 
-    def respond(self, polish: bool) -> bool:
+    def respond(self, effort: float, polish: bool) -> bool:
         """Find the variances of the terms' coefficients and of θ; return whether that was finished.
 
         With ``polish``, also take a Newton step in all that they depend on.
         """
-        design, size = self.rows.design, self._bound.size
+        design = self.rows.design
         spans = (self._bound.places[name][0] for name in (COEFFICIENTS, THETA))
         places = np.concatenate([np.arange(span.start, span.stop) for span in spans])
-        targets = places[design.intercept : len(design.names) + 8]
+        targets = places[design.intercept : len(design.names) + _MOST_THETAS]
         if not len(targets):
             return True
-        most = max(
-            _ROWS_FOR_RESPONSE // len(self.rows), (12 if design.covariates else 4) * len(targets)
-        )
-        most = min(most, max(_SPARE_NUMBERS // size, 2))
-        directions, finished = respond(self._ascent, targets, most)
+        most = max(effort * _ROWS_FOR_RESPONSE / len(self.rows), 2 * effort**0.7 * len(targets), 2)
+        most = min(most, 40 * len(targets), max(_SPARE_NUMBERS // self._bound.size, 2))
+        directions, unfinished = respond(self._ascent, targets, int(most))
         self._variances = (directions[:, places].astype(float) ** 2).sum(axis=0)
         self._regression.refresh()
         self._ascent.move(polish * (directions @ self._ascent.gradient) @ directions)
-        return finished
+        # An interval is as good as found once the last direction widened it by under a twentieth.
+        named = [k for k, name in enumerate(design.names) if name in design.headline]
+        return all(unfinished.get(place, 0) < 0.1 for place in places[named])
 
     def marginals(self, labels: Array) -> Marginals:
         """Of every entry but the labels and their chain."""

@@ -42,7 +42,10 @@ class Bound:
 
     def unpack(self, vector: Array) -> State:
         """Views of the vector."""
-        return {name: vector[span].reshape(shape) for name, (span, shape) in self.places.items()}
+        return {
+            name: vector[span] if len(shape) == 1 else vector[span].reshape(shape)
+            for name, (span, shape) in self.places.items()
+        }
 
     @np.errstate(all="ignore")
     def __call__(self, point: Array) -> tuple[float, Array]:

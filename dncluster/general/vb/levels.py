@@ -1,6 +1,6 @@
 """Random effects with one prior: the building block of the hierarchical factors."""
 
-from math import exp, lgamma, log, pi
+from math import exp, inf, lgamma, log, pi
 
 import numpy as np
 from scipy.special import digamma
@@ -13,7 +13,7 @@ DAMPING = 0.5
 
 
 def total(values: Array) -> float:
-    return float(values.sum(dtype=np.float64))
+    return float(np.add.reduce(values))
 
 
 class Level:
@@ -23,6 +23,9 @@ class Level:
     ``name:centre``. The last two are held at their values unless they are free. ``centre_prior``
     is the mean and the sd of a free centre's normal prior.
     """
+
+    floor = -inf
+    """The centre is log(exp(floor) + exp(its parameter))."""
 
     def __init__(
         self,
@@ -43,13 +46,14 @@ class Level:
     def place(self, values: State, gradient: State) -> None:
         self.shift, self._log_share, log_sd, centre = (values[name] for name in self._names)
         self.gradient = [gradient[name] for name in self._names]
-        self.sd, self.centre = exp(log_sd), float(centre)
+        self.sd, self.centre = exp(log_sd), float(np.logaddexp(self.floor, float(centre)))
+        self._slope = exp(float(centre) - self.centre)
         self.share = np.exp(self._log_share)
         self.mean, self.variance = self.shift + self.centre, self.share * self.sd**2
 
     def _log_prior(self) -> tuple[float, Array, float]:
         """The shifts' log prior, its gradient, and its derivative in log σ."""
-        value = -0.5 * total(self.shift**2) / self.sd**2
+        value = -0.5 * float(self.shift @ self.shift) / self.sd**2
         return value, self.shift / -(self.sd**2), -2 * value
 
     def finish(self, to_mean: Array, to_variance: Array, curvature: Array) -> float:
@@ -59,21 +63,23 @@ class Level:
         """
         to_shift, to_share, to_sd, to_centre = self.gradient
         value, pull, pull_on_sd = self._log_prior()
-        value += 0.5 * total(1 + self._log_share - self.share)
+        value += 0.5 * total(self._log_share + (slack := 1 - self.share))
         scaled = to_variance * self.variance
         to_shift += to_mean + pull
-        to_share += scaled + 0.5 * (1 - self.share)
+        to_share += scaled + 0.5 * slack
         if self._free_sd:
             value += SD_SHAPE * log(self.sd) - SD_RATE * self.sd
             to_sd += 2 * total(scaled) + pull_on_sd + SD_SHAPE - SD_RATE * self.sd
         self.prior_weight = 1 / (1 + np.maximum(curvature, 0) * self.sd**2)
         self.data_weight = 1 - self.prior_weight
-        self.sd_information = 2 * total(self.data_weight**2) + SD_SHAPE
+        self.sd_information = 2 * float(self.data_weight @ self.data_weight) + SD_SHAPE
         if self._centre_prior:
             mean, sd = self._centre_prior
             value -= 0.5 * ((self.centre - mean) / sd) ** 2
-            to_centre += total(to_mean) - (self.centre - mean) / sd**2
-            self._centre_information = total(self.data_weight) / self.sd**2 + sd**-2
+            pull_on_centre = total(to_mean) - (self.centre - mean) / sd**2
+            to_centre += self._slope * pull_on_centre
+            information = total(self.data_weight) / self.sd**2 + sd**-2
+            self._centre_information = information + abs(pull_on_centre) / self._slope
         return value
 
     def precondition(self, gradient: State, step: State, pushed: Array | None = None) -> Array:
@@ -83,6 +89,7 @@ class Level:
         gradient's size is added to some curvatures, so that no log moves by much more than 1.
         """
         on_shift, on_share, on_sd, on_centre = (gradient[name] for name in self._names)
+        on_centre = float(on_centre) / self._slope
         if pushed is not None:
             on_shift, on_centre = on_shift + pushed, on_centre + total(pushed)
         move = self._damping * self.sd**2 * self.prior_weight * on_shift
@@ -95,10 +102,10 @@ class Level:
             move += 2 * sd * growth
             share -= 2 * sd * self.data_weight
         if self._centre_prior:
-            centre = float(on_centre - self.data_weight @ on_shift)
-            centre *= DAMPING / (self._centre_information + abs(float(self.gradient[3])))
+            centre = on_centre - float(self.data_weight @ on_shift)
+            centre *= DAMPING / self._centre_information
             move -= centre * self.data_weight
-        for name, part in zip(self._names, (move, share, sd, centre), strict=True):
+        for name, part in zip(self._names, (move, share, sd, centre / self._slope), strict=True):
             step[name][...] = part
         return move + centre
 

@@ -16,11 +16,17 @@ from .bound import THETA
 from .labels import LabelChain
 from .regression import COEFFICIENTS
 
-_START_TOL = 2e-4
+_START_TOL = {False: 1e-4, True: 3e-3}
+"""For free labels, whose starts are compared by their scores, and for held ones."""
 _START_ROWS = 4_000_000
 """The rows that a start may visit."""
-_LOOSER = {False: 10, True: 100}
-"""``tol`` is multiplied by this, without and with a sample. A sample's own error is far larger."""
+_ROWS_AT_TOL, _LOOSEST = 80, 500
+"""``tol`` is multiplied by the number of rows over the first of these, up to the second.
+
+What a large network's bound still gains by then is spread over thousands of positions, each of which
+moves by a small part of its standard deviation. The coefficients get a Newton step of their own.
+"""
+_USUAL_TOL = 1e-6
 _RELABELLINGS = 3
 _LARGEST_RELABELLED = 5_000_000
 """Dyads times communities, up to which free labels are refined."""
@@ -63,7 +69,8 @@ class VariationalBayes:
             chain = LabelChain(partition, self._present, geometry.given)
             values = first_guess(geometry, rows, dim, previous)
             q = Approximation(geometry, rows, values, chain.log_evidence, tick)
-            q.climb(min(_START_ROWS // len(rows), 100), _START_TOL, counted=False)
+            tol = _START_TOL[partition.held and len(rows) > _ROWS_AT_TOL * 100]
+            q.climb(min(_START_ROWS // len(rows), 100), tol, counted=False)
             state = q.marginals(partition.labels).mean | {"labels": partition.labels}
             if turn == turns:
                 break
@@ -87,15 +94,17 @@ class VariationalBayes:
         values = {name[6:]: value for name, value in extras.items() if name.startswith("value:")}
         chain = LabelChain(partition, self._present, self._geometry.given)
         q = Approximation(self._geometry, rows, values, chain.log_evidence, tick)
-        trace, converged = q.climb(max_iter, tol * _LOOSER[self._sparse])
-        finished = q.respond(polish=converged)
+        care = 10 if self._design.covariates else 1
+        looser = np.clip(len(rows) / _ROWS_AT_TOL, care, _LOOSEST) / care
+        trace, converged = q.climb(max_iter, tol * looser)
+        finished = q.respond(care * _USUAL_TOL / max(tol, _USUAL_TOL / 100), polish=converged)
         found = q.marginals(partition.labels) | chain.marginals()
         mean = found.mean | {"labels": partition.labels}
         weights = {n: getattr(partition, n) for n in ("log_emissions", "initial", "transitions")}
         notes = {
             "path": "sparse" if self._sparse else "dense",
             "terms": sentences(self._design, mean),
-            "cautions": [_UNFINISHED] * (not finished and bool(self._design.covariates)),
+            "cautions": [_UNFINISHED] * (not finished),
         }
         compact = partition.support.shape[1] < partition.n_communities
         return Posterior(
@@ -131,6 +140,6 @@ class VariationalBayes:
 
 
 _UNFINISHED = (
-    "The coefficients' intervals may be too narrow: their computation was cut short, as the "
-    "network is large or the terms are nearly collinear."
+    "The coefficients' intervals may be too narrow, as their computation was cut short to save "
+    "time. For intervals to publish, fit with method=dn.VB(tol=1e-8)."
 )

@@ -55,9 +55,12 @@ class Regression:
     def _cross(self, span: slice, weights: Array) -> Array:
         """Σ weight · x x' over these rows."""
         columns = self._columns[:, span]
-        if self._first:
-            columns = np.vstack([np.ones_like(weights), columns])
-        return (columns * weights) @ columns.T
+        first, weighted = self._first, columns * weights
+        sums = np.empty((len(self._mean),) * 2)
+        sums[first:, first:] = weighted @ columns.T
+        if first:
+            sums[0] = sums[:, 0] = np.append(weights.sum(), weighted.sum(axis=1))
+        return sums
 
     def finish(self) -> float:
         if self._fresh and np.isfinite(self._summed).all():

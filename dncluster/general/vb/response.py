@@ -16,14 +16,16 @@ _SMALL_GAIN = 0.005
 """A variance is found once two directions in a row add less than this share to it."""
 
 
-def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, bool]:
-    """Directions d (count, size) with d'Hd = I, and whether they suffice for these coordinates.
+def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, dict[int, float]]:
+    """Directions d (count, size) with d'Hd = I, and the target coordinates for which they fall short.
 
     This is the method of conjugate gradients, for all the targets at once: Σ d d' rises to H⁻¹ in
-    their rows. Each direction costs one evaluation, and there are at most ``most``.
+    their rows. Each direction costs one evaluation, and there are at most ``most``. With each
+    unfinished target comes the share of its variance that its last direction added.
     """
     directions, changes = np.empty((2, most, len(ascent.point)), dtype=np.float32)
     count, quiet = 0, dict.fromkeys(targets.tolist(), 0)
+    gains = dict.fromkeys(quiet, 1.0)
     for _ in range(most):
         if not quiet:
             break
@@ -43,5 +45,5 @@ def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, bool
             count += 1
             gain = directions[count - 1, target] ** 2 / (directions[:count, target] ** 2).sum()
         if (streak := (quiet.pop(target) + 1) * (gain < _SMALL_GAIN)) < 2:
-            quiet[target] = streak
-    return directions[:count], not quiet
+            quiet[target], gains[target] = streak, gain
+    return directions[:count], {target: gains[target] for target in quiet}

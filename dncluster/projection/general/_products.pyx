@@ -7,15 +7,33 @@ import numpy as np
 
 from libc.stdint cimport int32_t
 
+from dncluster.core import simd
+
 
 cdef extern from "lines.h" nogil:
     float line_dot(const float* a, const float* b, Py_ssize_t size)
     void line_add(float* out, float a, const float* x, Py_ssize_t size)
     void line_mix(float* out, float a, const float* x, float b, const float* y, Py_ssize_t size)
-    void dn_prefetch(const void* address)
+
+cdef extern from "products_rows.h" nogil:
+    ctypedef struct product_span:
+        Py_ssize_t count, width
+        const int32_t* sender
+        const int32_t* receiver
+        const float* means
+        const float* sending
+        const float* receiving
+        float* products
+
+    ctypedef struct products_rows:
+        void (*add)(const product_span*, float*, float*) noexcept nogil
+        void (*collect)(
+            const product_span*, const float*, const float*, float*, float*, float*
+        ) noexcept nogil
+
+    const products_rows products_rows_portable, products_rows_avx2, products_rows_avx512
 
 cdef enum:
-    AHEAD = 12
     WIDEST = 32
 
 
@@ -35,67 +53,45 @@ def place(
     return found
 
 
-def add(
-    const int32_t[::1] sender, const int32_t[::1] receiver, const float[:, ::1] means,
-    const float[:, ::1] sending, const float[:, ::1] receiving, float[::1] products,
-    float[::1] mean, float[::1] variance,
-):
-    """Write each row's μ_i'μ_j to `products`, and add to η's mean and variance."""
-    cdef Py_ssize_t k, count = len(sender), width = means.shape[1]
-    cdef const float* mu = &means[0, 0]
-    cdef const float* a
-    cdef const float* b
-    cdef float m, spread
-    with nogil:
-        for k in range(count):
-            if k + AHEAD < count:
-                dn_prefetch(mu + receiver[k + AHEAD] * width)
-                dn_prefetch(&receiving[receiver[k + AHEAD], 0])
-            a, b = &sending[sender[k], 0], &receiving[receiver[k], 0]
-            m = line_dot(mu + sender[k] * width, mu + receiver[k] * width, width)
-            spread = a[0] * b[0] + a[1] * b[1] + (a[2] * b[2] - b[3] * b[3]) * m * m
-            products[k] = m
-            mean[k] += b[3] * m
-            variance[k] += spread if spread > 0 else 0
+cdef class Products:
+    """The loops of `products_rows.h`, on tables that stay in place."""
 
+    cdef const products_rows* loops
+    cdef product_span span
+    cdef const int32_t[::1] sender, receiver
+    cdef const float[:, ::1] means
+    cdef const float[:, :, ::1] tables
+    cdef float[::1] products
 
-def collect(
-    const int32_t[::1] sender, const int32_t[::1] receiver, const float[:, ::1] means,
-    const float[:, ::1] sending, const float[:, ::1] receiving, const float[::1] products,
-    const float[::1] gradient, const float[::1] curvature, float[:, ::1] to_means,
-    float[:, ::1] to_sending, float[:, ::1] to_receiving,
-):
-    """Add the derivatives in the three tables that `add` read."""
-    cdef Py_ssize_t k, i, j, count = len(sender), width = means.shape[1]
-    cdef const float* mu = &means[0, 0]
-    cdef float* to_mu = &to_means[0, 0]
-    cdef const float* a
-    cdef const float* b
-    cdef float* to_b
-    cdef float m, half, to_product, first = 0, second = 0, third = 0
-    with nogil:
-        for k in range(count):
-            if k + AHEAD < count:
-                dn_prefetch(to_mu + receiver[k + AHEAD] * width)
-                dn_prefetch(mu + receiver[k + AHEAD] * width)
-                dn_prefetch(&to_receiving[receiver[k + AHEAD], 0])
-            i, j, m, half = sender[k], receiver[k], products[k], curvature[k] * <float>-0.5
-            a, b, to_b = &sending[i, 0], &receiving[j, 0], &to_receiving[j, 0]
-            to_product = gradient[k] * b[3] - curvature[k] * (a[2] * b[2] - b[3] * b[3]) * m
-            first += half * b[0]
-            second += half * b[1]
-            third += half * b[2] * m * m
-            to_b[0] += half * a[0]
-            to_b[1] += half * a[1]
-            to_b[2] += half * a[2] * m * m
-            to_b[3] += (gradient[k] + curvature[k] * b[3] * m) * m
-            line_add(to_mu + i * width, to_product, mu + j * width, width)
-            line_add(to_mu + j * width, to_product, mu + i * width, width)
-            if k + 1 == count or sender[k + 1] != i:
-                to_sending[i, 0] += first
-                to_sending[i, 1] += second
-                to_sending[i, 2] += third
-                first = second = third = 0
+    def __init__(self, sender, receiver, means, tables, products):
+        self.sender, self.receiver, self.means = sender, receiver, means
+        self.tables, self.products = tables, products
+        self.span.width, self.span.means = means.shape[1], &self.means[0, 0]
+        self.span.sending, self.span.receiving = &self.tables[0, 0, 0], &self.tables[1, 0, 0]
+        self.span.products = &self.products[0]
+        self.loops = (
+            &products_rows_avx512 if simd.path == "avx512"
+            else &products_rows_avx2 if simd.path == "avx2"
+            else &products_rows_portable
+        )
+
+    def add(self, Py_ssize_t first, float[::1] mean, float[::1] variance):
+        """For the rows from `first` on."""
+        self.span.count = len(mean)
+        self.span.sender, self.span.receiver = &self.sender[first], &self.receiver[first]
+        with nogil:
+            self.loops.add(&self.span, &mean[0], &variance[0])
+
+    def collect(
+        self, const float[::1] gradient, const float[::1] curvature, float[:, ::1] to_means,
+        float[:, :, ::1] to_tables,
+    ):
+        """For the rows last added."""
+        with nogil:
+            self.loops.collect(
+                &self.span, &gradient[0], &curvature[0], &to_means[0, 0], &to_tables[0, 0, 0],
+                &to_tables[1, 0, 0],
+            )
 
 
 def finish(

@@ -33,7 +33,13 @@ FACTOR_AXES = {
 }
 
 _FIRST_SPREAD = 0.05
-"""Of a position around its centre, and of the lengths, as a share of the length."""
+"""Of the lengths and the scalings."""
+_STABLE = 6.0
+"""With sampled zeros, the mean of τ is at least this many roots of ``Rows.noise``.
+
+The sample's errors form a random matrix, whose eigenvalues reach two such roots, and more around
+hubs. With a weaker prior, positions would follow its eigenvectors and hide in the sample's gaps.
+"""
 
 
 class Positions:
@@ -44,16 +50,21 @@ class Positions:
     """
 
     def __init__(self, rows: Rows, dim: int, given: Mapping[str, float], papers: bool) -> None:
-        self._rows, self._cells, self._dim, self._given = rows, rows.cells, dim, given
+        self._cells, self._dim, self._given = rows.cells, dim, given
         self._tied = papers or "propensity_scale" in given
         fixed_length = "propensity_scale" in given
         fixed_precision = fixed_length or "precision_scale" in given
         self._r = GammaLevel("length", not self._tied, None if fixed_length else (0.0, 2.0))
         self._tau = GammaLevel("precision", False, None if fixed_precision else (3.0, 3.0), 1.0)
+        if rows.noise and not fixed_precision:
+            self._tau.floor = log(_STABLE * rows.noise**0.5)
         self._s = GammaLevel("scaling", not papers) if rows.directed else None
         self._papers, self._width = papers, -(-dim // 4) * 4
         self._means = simd.aligned(len(self._cells), self._width)
-        self._products = np.empty(max(span.stop - span.start for span in rows.spans), "f4")
+        self._tables = np.ones((2, len(self._cells), 4), dtype=np.float32)
+        products = np.empty(max(span.stop - span.start for span in rows.spans), dtype=np.float32)
+        tables = self._means, self._tables, products
+        self._products = _products.Products(rows.sender, rows.receiver, *tables)
 
     def guess(self, centres: Array, curvature: Array) -> State:
         """Every cell at its community's centre. ``curvature`` (G,) is that of a member's η."""
@@ -63,18 +74,19 @@ class Positions:
         length = float(radii[cells.labels].mean())
         r = np.where(visits > 0, cells.by_actor(radii[cells.labels]) / visits.clip(1), length)
         shape = given.get("precision_shape", Priors.precision_shape)
-        tau = given.get("precision_scale", (_FIRST_SPREAD * length) ** -2 / shape) * shape
-        centre = log(given["propensity_scale"] / tau if "propensity_scale" in given else length)
         own = curvature[cells.labels].astype(np.float32)
+        tau = given.get("precision_scale", _STABLE * (1 + float(own.mean())) ** 0.5 / shape) * shape
+        free, tau = log(tau), tau + exp(self._tau.floor)
+        centre = log(given["propensity_scale"] / tau if "propensity_scale" in given else length)
         on_logs, zeros = cells.by_actor(own) * r**4, np.zeros(len(r))
         r_sd = 1.0 if self._tied else float(np.hypot(np.log(r).std(), _FIRST_SPREAD))
         values = {
             "directions": np.pad(centres / radii[:, None], ((0, 0), (0, self._width - self._dim))),
             "shifts": np.zeros((len(cells), self._width), dtype=np.float32),
-            "across": -np.log1p(own * (_FIRST_SPREAD * length) ** 2 / tau),
+            "across": -np.log1p(own * (1 / tau + length**2 / 10 / self._dim) / tau),
             "along": np.log(own / tau + 1e-3),
             **self._r.values(np.log(r) - centre, on_logs + 10, r_sd, centre),
-            **self._tau.values(zeros, self._dim * visits / 2, shape**-0.5, log(tau)),
+            **self._tau.values(zeros, self._dim * visits / 2, shape**-0.5, free),
         }
         if self._s:
             values |= self._s.values(
@@ -98,7 +110,6 @@ class Positions:
         self._v = v = self._share / self._precision
         self._rho = 1 / (1 + self._z * self._square)
         self._k = k = self._excess - v * self._z * self._rho
-        self._tables = np.empty((2, len(actor), 4), dtype=np.float32)
         sending, receiving = self._tables.transpose(0, 2, 1)
         s, self._s2 = 1.0, 1.0
         if self._s:
@@ -110,12 +121,10 @@ class Positions:
         self._to_tables = np.zeros_like(self._tables)
 
     def add(self, span: slice, mean: Array, variance: Array) -> None:
-        self._span = self._rows.sender[span], self._rows.receiver[span], self._means, *self._tables
-        _products.add(*self._span, self._products, mean, variance)
+        self._products.add(span.start, mean, variance)
 
     def collect(self, span: slice, gradient: Array, curvature: Array) -> None:
-        sums = self._gradient["shifts"], *self._to_tables
-        _products.collect(*self._span, self._products, gradient, curvature, *sums)
+        self._products.collect(gradient, curvature, self._gradient["shifts"], self._to_tables)
 
     def finish(self) -> float:
         p, by_actor, gradient = self._dim, self._cells.by_actor, self._gradient
