@@ -108,6 +108,11 @@ def build(
     missing = settings.unlisted == "missing"
     merger = Merger(len(actors), len(times), additive, np.nan if missing else 0.0, name, notes)
     when, first, second, sums, directed = merger.merge(rows, directed)
+    if additive and rows.y is not None and np.isinf(sums).any():
+        raise InputError(
+            "The values of a bin add up to more than a number can hold. Divide them by a constant, "
+            "or take logarithms with numpy.log1p."
+        )
     if only_ones(sums):
         sums = np.broadcast_to(1.0, len(sums))  # takes no memory
     dyads = _cut(Dyads(when, first, second, sums, present, directed, missing), settings, notes)
@@ -233,11 +238,6 @@ def _without_ones(rows: Rows, actors: pd.Index, contents: Contents, notes: Notes
 
 
 def _cut(dyads: Dyads, settings: Settings, notes: Notes) -> Dyads:
-    if dyads.y.strides != (0,) and np.isinf(dyads.y).any():
-        raise InputError(
-            "The values of a bin add up to more than a number can hold. Divide them by a constant, "
-            "or take logarithms with numpy.log1p."
-        )
     if dyads.unlisted_missing:
         notes.add("A pair without a row is unobserved.")
     if settings.threshold is None:
@@ -247,4 +247,5 @@ def _cut(dyads: Dyads, settings: Settings, notes: Notes) -> Dyads:
 
 
 def _has_weights(dyads: Dyads) -> bool:
-    return dyads.y.strides != (0,) and bool((dyads.is_tie & (dyads.y != 1)).any())
+    parts = () if dyads.y.strides == (0,) else (dyads.y[:1000], dyads.y)  # the first may settle it
+    return any(((y != 0) & (y != 1) & ~np.isnan(y)).any() for y in parts)

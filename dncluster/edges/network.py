@@ -89,8 +89,10 @@ class Network:
         contents = gather(open_matrices(array, actors, times, settings, notes), settings, notes)
         if contents.one_way and directed is not None and not directed:
             raise asymmetric(contents.one_way)
-        known = {label for nodes in contents.nodes for label in nodes.table["actor"].values}
         self._build(contents, settings, notes)
+        if settings.rule != "listed":
+            return
+        known = {label for nodes in contents.nodes for label in nodes.table["actor"].values}
         if self.n_actors > len(known):
             raise InputError(
                 f"presence has a label that the array lacks: "

@@ -23,7 +23,7 @@ def direction_column(sheet: Sheet, unused: list[int]) -> int | None:
         name = plain(sheet.names[k])
         if name in ("type", "edgetype", "direction", "directed"):
             words = set(_words(sheet.sample(k)))
-            if words - {""} and words <= _meanings(name).keys():
+            if words & (_meanings(name).keys() - {"", "mutual"}):
                 return k
     return None
 
@@ -40,7 +40,11 @@ def read_directions(column: Column) -> Column:
     """Whether each edge is directed."""
     directed = _words(column.values).map(_meanings(column.name))
     if (unknown := directed.isna().to_numpy()).any():
-        raise column.refuse(unknown, "no direction", "Write Directed or Undirected.")
+        raise column.refuse(
+            unknown,
+            "no direction",
+            "Write Directed or Undirected, or rename the column if it means something else.",
+        )
     return Column(column.name, directed.astype(bool), column.locate)
 
 

@@ -43,9 +43,10 @@ class MatrixSheet(FrameSheet):
             )
         zeros = settings.unlisted == "missing" or 0 in settings.missing_values
         i, j, y = _entries(matrix, zeros)
-        y[(i == j) & np.isinf(y)] = 1
-        keep = (i != j) | (np.nan_to_num(y) != 0) & ~np.isin(y, _numbers(settings.missing_values))
-        self.entries, self.labels = (i[keep], j[keep], y[keep]), labels
+        loops = np.flatnonzero(i == j)
+        y[loops[np.isinf(y[loops])]] = 1
+        void = np.isnan(y[loops]) | np.isin(y[loops], [0, *_numbers(settings.missing_values)])
+        self.entries, self.labels = [np.delete(part, loops[void]) for part in (i, j, y)], labels
         i, j, y = self.entries
         super().__init__(pd.DataFrame({"i": labels.take(i), "j": labels.take(j), "y": y}), untyped)
         actors = Column("actors", pd.Series(labels), lambda k: f"position {k}", untyped)
@@ -60,8 +61,9 @@ class MatrixSheet(FrameSheet):
     def triangle(self) -> int:
         """1 if all ties lie above the diagonal, -1 if below, 0 if there are none, otherwise 2."""
         i, j, y = self.entries
-        sides = np.unique(np.sign(j - i)[(np.nan_to_num(y) != 0) & (i != j)])
-        return 2 if len(sides) == 2 else int(sides.sum())
+        tied = (y != 0) & ~np.isnan(y)
+        above, below = (tied & (i < j)).any(), (tied & (i > j)).any()
+        return 2 if above and below else int(above) - int(below)
 
     def one_way(self) -> str | None:
         """The first entry that differs from its mirror."""
@@ -89,9 +91,9 @@ def _entries(matrix: Any, zeros: bool) -> tuple[NDArray[np.int64], NDArray[np.in
             stored.eliminate_zeros()
         stored = stored.tocoo()
         return stored.row.astype(np.int64), stored.col.astype(np.int64), stored.data
-    values = np.ma.filled(matrix.astype(np.float64), np.nan)
+    values = np.ma.filled(matrix.astype(np.float64), np.nan) if np.ma.isMA(matrix) else matrix
     i, j = np.nonzero(np.ones(values.shape, dtype=bool) if zeros else values)
-    return i, j, values[i, j]
+    return i, j, values[i, j].astype(np.float64)
 
 
 def is_matrix(source: Any) -> bool:

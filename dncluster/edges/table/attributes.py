@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -66,7 +67,7 @@ class Attributes:
             if not role.startswith("="):
                 continue
             try:
-                values, levels = _values(column, role[1:] in self.categorical, self.notes)
+                values, levels = _values(column, role[1:] in self.categorical, Notes())
                 entries = Entries(t, who, None, values[rows], levels)
                 entries = entries.take(~np.isnan(entries.values))
                 fixed, clash = self._distinct(replace(entries, t=None))
@@ -308,10 +309,15 @@ def _values(column: Column, categorical: bool, notes: Notes) -> tuple[Values, Le
     # "NA" is a region among names, but among numbers it is an empty cell.
     void = np.asarray(text.isin(("", "#N/A")))
     typed = not column.untyped and (is_text(cells) or isinstance(values.dtype, pd.CategoricalDtype))
-    if not categorical and not typed and not (text.str.upper() == "F").any():
+    if not categorical and not typed:
         numbers, bad = to_numbers(cells, column, notes)
         if not bad.any():
             return np.append(numbers, np.nan)[codes], None
+        if bad.sum() < np.isfinite(numbers).sum():
+            notes.warn(
+                f"The attribute {show(column.name)} is read as a category, as it holds "
+                f"{show(text[bad][0])} among its numbers. Correct that cell, or leave it empty."
+            )
     if column.untyped and (empty := text[text.str.lower().isin(EMPTY) & ~void]).size:
         notes.warn(
             f"In the attribute {show(column.name)}, {show(empty[0])} is read as a category. If it "
@@ -319,5 +325,12 @@ def _values(column: Column, categorical: bool, notes: Notes) -> tuple[Values, Le
         )
     order = np.argsort(levels.codes) if getattr(levels, "ordered", False) else sort_order(cells)
     names = text[order][~void[order]].unique()
+    looks = index([normalize("NFKC", name).casefold().rstrip(".") for name in names[:1000]])
+    if looks.has_duplicates:
+        first, second = names[:1000][looks == looks[looks.duplicated()][0]][:2]
+        notes.warn(
+            f"The attribute {show(column.name)} has the categories {first!a} and {second!a}. If "
+            "they are the same, spell them alike."
+        )
     places = np.where(void, np.nan, names.get_indexer(text))
     return np.append(places, np.nan)[codes], tuple(names)

@@ -97,7 +97,7 @@ def test_empty_cells_of_a_matrix(write):
     assert [row[:2] for row in rows(gap) if row[3] is None] == [("b", "c"), ("c", "a")]
     with pytest.warns(dn.DataWarning, match="an empty cell is read as no tie"):
         assert len(dn.read_edges(write("a.csv", ",a,b,c\na,,1,\nb,1,,\nc,1,,\n")).edges) == 3
-    with pytest.raises(dn.InputError, match="'yes!', in i='a', j='c' of 'a.csv'"):
+    with pytest.raises(dn.InputError, match=r"'yes!', in i='a', j='c' of 'a.csv'"):
         dn.read_edges(write("a.csv", ",a,b,c\na,0,1,yes!\nb,1,0,0\nc,1,0,0\n"))
 
 
@@ -118,7 +118,7 @@ EDGES = [["Survey of ties"], [], ["From", "To", "Weight"], ["007", "NA", 1.25], 
 def test_a_sheet_for_each_wave(write):
     nodes = [["Id", "Age"], ["007", 40], ["Zed", 50]]
     path = write("a.xlsx", workbook(Notes=[["Asked", "by post"], ["Lost", "none"]], Pre=EDGES, Post=EDGES[:4], Nodes=nodes))
-    with pytest.warns(dn.DataWarning, match="Left out 'a.xlsx: Notes'"):
+    with pytest.warns(dn.DataWarning, match=r"Left out 'a.xlsx: Notes'"):
         network = dn.read_edges(path, decimal=",")
     assert rows(network) == [
         ("007", "NA", "Pre", 1.25),
@@ -129,7 +129,7 @@ def test_a_sheet_for_each_wave(write):
     assert dn.read_edges(path, sheet=["post", 1]).times.tolist() == ["Post", "Pre"]
     assert dn.read_edges(path, sheet="Pre", t=None).n_ties == 2
     assert dn.read_edges(path, sheet=[1, 2], actor_attributes=path)._dyads.covariates.actor("Age")
-    with pytest.raises(dn.InputError, match="no sheet 'Mid'. Its sheets are 'Notes', 'Pre'"):
+    with pytest.raises(dn.InputError, match=r"no sheet 'Mid'. Its sheets are 'Notes', 'Pre'"):
         dn.read_edges(path, sheet="Mid")
 
 
@@ -183,5 +183,5 @@ def test_stata_ids_are_their_labels_and_values_their_numbers(write):
     day = pd.Timestamp("2024-01-05")
     network = dn.read_edges("a.dta", missing=9, directed=True)
     assert rows(network) == [("Bo", "Ann", day, 2), ("Cy", "Bo", day, None)]
-    with pytest.raises(dn.InputError, match="Stata file 'b.dta' cannot be read"):
+    with pytest.raises(dn.InputError, match=r"Stata file 'b.dta' cannot be read"):
         dn.read_edges(write("b.dta", b"<stata_dta><header>"))

@@ -70,6 +70,16 @@ def test_changing_attributes_keep_later_times(times, freq, listed, later):
     assert found.at_times([2, 0]).actor("age").table[:, 0].tolist() == [3, 1]
 
 
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [("1,2,#DIV/0!", "'#DIV/0!' among its numbers"), ("North,north,South", "'North' and 'north'")],
+)
+def test_a_doubtful_category_warns(write, cells, message):
+    rows = "".join(f"{a},{cell}\n" for a, cell in zip("abc", cells.split(","), strict=True))
+    with pytest.warns(dn.DataWarning, match=message):
+        covariates(actor_attributes=write("a.csv", "actor,x\n" + rows))
+
+
 def test_a_year_is_a_time_only_if_actors_repeat():
     people = PEOPLE.assign(year=[1, 2, 1, 2])
     assert not covariates(actor_attributes=people).actor("year").timed
