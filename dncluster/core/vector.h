@@ -35,7 +35,21 @@
 #define LANES 4
 #endif
 
-#ifdef X86
+/* All of immintrin.h takes GCC longer to read than most row loops take to compile. So the version
+ * that is known to allow it reads only the parts that are used. */
+#if defined(X86) && !defined(__SSE3__)
+#include <emmintrin.h>
+#elif defined(X86) && !defined(__clang__) && __GNUC__ == 12
+#define _IMMINTRIN_H_INCLUDED
+#include <smmintrin.h>
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#include <fmaintrin.h>
+#ifdef __AVX512F__
+#include <avx512fintrin.h>
+#include <avx512dqintrin.h>
+#endif
+#elif defined(X86)
 #include <immintrin.h>
 #endif
 
