@@ -1,7 +1,7 @@
 """The distance model's options."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,19 @@ from .. import families
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Form, Model, Partition
+from ..general.model import GeneralModel
 from ..general.spec import WithTerms
 from ..terms.term import checked
 from . import priors
+from .geometry import DistanceGeometry
 from .model import DistanceModel
 
 TIES = ("binary", "count", "continuous", "ordinal", "rank")
+FAMILIES: Mapping[str, type[families.Family]] = {
+    "binary": families.Bernoulli,
+    "count": families.NegativeBinomial,
+    "ordinal": families.Ordinal,
+}
 
 
 @dataclass(frozen=True)
@@ -80,19 +87,23 @@ class Distance(WithTerms):
     def _family(self, dyads: Dyads) -> families.Family:
         if self.ties == "rank":
             return families.Ranks.of(dyads, self.best)
-        return {
-            "binary": families.Bernoulli,
-            "count": families.NegativeBinomial,
-            "continuous": families.Normal if _is_signed(dyads) else families.Tobit,
-            "ordinal": families.Ordinal,
-        }[self.ties].of(dyads)
+        if self.ties != "continuous":
+            return FAMILIES[self.ties].of(dyads)
+        family = (families.Normal if _is_signed(dyads) else families.Tobit).of(dyads)
+        given = priors.rescaled(self.priors or {}, 1, 1 / family.unit)
+        return replace(family, **{k: v for k, v in given.items() if k.startswith("noise_")})
 
     def _suits_exact(self, dyads: Dyads, partition: Partition, dense: bool) -> bool:
         return self.ties != "continuous" or not _is_signed(dyads)
 
     def _bind(self, dyads: Dyads, form: Form | None = None) -> Model:
-        family = families.Poisson.of(dyads) if self.ties == "count" else self._family(dyads)
-        return DistanceModel(dyads, family, self.ties, self.reach, self.priors or {})
+        given, family = self.priors or {}, self._family(dyads)
+        if isinstance(form, Form) and form.path != "exact":
+            geometry = DistanceGeometry(dyads, family, self.reach, given, papers=False)
+            terms = self._terms(form)
+            return GeneralModel(dyads, geometry, family, terms, self.ties, form.path == "sparse")
+        family = families.Poisson.of(dyads) if self.ties == "count" else family
+        return DistanceModel(dyads, family, self.ties, self.reach, given)
 
 
 def _is_signed(dyads: Dyads) -> bool:

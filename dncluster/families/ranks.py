@@ -89,3 +89,9 @@ class Ranks(Family):
         rivals, sign = eta > -np.inf, -1 if self.best == "lowest" else 1
         keys = np.where(rivals, sign * (eta + rng.gumbel(size=eta.shape)), np.inf)
         return (keys.argsort(axis=-1).argsort(axis=-1) + 1.0) * rivals
+
+    def shortened(self, ranks: Array, named: Array) -> Array:
+        """Whole rankings, in which each actor names only its best ``named`` (..., 1) partners."""
+        if self.best == "lowest":
+            return ranks * (ranks <= named)
+        return (ranks - (ranks.max(axis=-1, keepdims=True) - named).clip(0)).clip(0)

@@ -6,8 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.protocol import Array, Chain, Start, State
+from ..core.protocol import Array, Start, State
 from ..terms.design import Design
+from .mcmc.latents import Latents
 from .rows import Rows
 from .vb.factor import Factor, Marginals
 
@@ -76,10 +77,8 @@ class Geometry(Protocol):
     def sample(self, factors: State, rng: np.random.Generator) -> State:
         """One draw of its entries, from the ``factors`` of its ``Marginals``."""
 
-    def chain(
-        self, design: Design, start: Start, seed: np.random.SeedSequence, threads: int
-    ) -> Chain:
-        """A Markov chain for this geometry with ``design`` and ``design.family``."""
+    def latents(self, design: Design, start: Start) -> Latents:
+        """Its unknowns as the sampler takes them, with the start's shapes and priors."""
 
     def next_positions(
         self, state: State, positions: Array, labels: Array, rng: np.random.Generator

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ..core import memory, team
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import COMMON_AXES, Array, Chain, Partition, Posterior, Start, State, Tick
-from ..families import Family
+from ..families import Family, Ranks
 from ..terms.design import Design
 from ..terms.term import Term
 from .geometry import Geometry
+from .mcmc.chain import GeneralChain
+from .mcmc.packed import PackedRows, is_sampled
 from .rows import Cells, Rows, sample_size
 from .vb.method import VariationalBayes
 
@@ -54,7 +57,7 @@ class GeneralModel:
         dyads = self.dyads
         if dim is not None and dim > MAX_DIM:
             raise InputError(f"dim={dim} is too large: the most is {MAX_DIM}. Try dim='auto'.")
-        sampled = self.sparse and method == "vb"
+        sampled = self.sparse if method == "vb" else is_sampled(self.design)
         rows = min(sample_size(dyads), dyads.n_observed) if sampled else dyads.n_observed
         p = dim or min(n_communities + 2, 8)
         size = rows * 4 * (4 + len(self.design.names)) + dyads.present.size * 16 * p
@@ -86,7 +89,11 @@ class GeneralModel:
         return self._vb.sample(posterior, rng)
 
     def chain(self, start: Start, seed: np.random.SeedSequence, threads: int) -> Chain:
-        return self.geometry.chain(self.design, start, seed, threads)
+        return GeneralChain(self._packed, self.geometry.latents(self.design, start), start, seed)
+
+    @cached_property
+    def _packed(self) -> PackedRows:
+        return PackedRows.of(self.design)
 
     def predictor(self, state: State, t: Array, i: Array, j: Array) -> Array:
         """η, for index arrays that broadcast."""
@@ -120,10 +127,19 @@ class GeneralModel:
             senders = here[block, None]
             wanted = senders != here if self.dyads.directed else senders < here
             y = self.family.draw(self._square(state, t, here[block], here), theta, rng)
+            if self.family.by_row and len(self.dyads.y):
+                y = cast(Ranks, self.family).shortened(y, self._named(t)[senders])
             i, j = np.nonzero(wanted & (y != 0))
             found.append((here[block][i], here[j], y[i, j]))
         i, j, y = map(np.concatenate, zip(*found, strict=True))
         return i.astype(np.int32), j.astype(np.int32), y
+
+    def _named(self, t: int) -> Array:
+        """How many partners each actor ranked at t or, after the data, in their last snapshot."""
+        rows = self.dyads.rows_at(min(t, self.dyads.n_times - 1))
+        return np.bincount(
+            self.dyads.i[rows][self.dyads.y[rows] > 0], minlength=self.dyads.n_actors
+        )
 
     @cached_property
     def _all_rows(self) -> Rows:
@@ -156,4 +172,10 @@ class GeneralModel:
         return of_ties + len(self.design.names) + self.family.size + actors, of_positions
 
     def statistics(self, state: State) -> dict[str, float]:
-        return {}
+        """For ranks, McKelvey and Zavoina's pseudo-R², with the variance π²/6 of a Gumbel error."""
+        if not self.family.by_row:
+            return {}
+        rows = self._all_rows
+        t, i, j = rows.cells.t[rows.sender], *rows.cells.actor[[rows.sender, rows.receiver]]
+        variance = self.predictor(state, t, i, j).var()
+        return {"pseudo_r2": float(variance / (variance + np.pi**2 / 6))}

@@ -37,6 +37,8 @@ class Cells:
     index: Array
     """(T, n) int32: each actor-time's cell, or −1 if absent."""
     n_communities: int
+    all_labels: Array
+    """(T, n): those of the absent too."""
 
     @classmethod
     def of(cls, present: Array, labels: Array, n_communities: int) -> "Cells":
@@ -48,7 +50,7 @@ class Cells:
         t, actor = t[order], actor[order]
         index = np.full(present.shape, -1, dtype=np.int32)
         index[t, actor] = np.arange(len(t))
-        return cls(t, actor, labels[t, actor].astype(np.intp), index, n_communities)
+        return cls(t, actor, labels[t, actor].astype(np.intp), index, n_communities, labels)
 
     def __len__(self) -> int:
         return len(self.t)

@@ -5,13 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.dyads import Dyads
-from ..core.protocol import Array, Chain, Start, State
+from ..core.protocol import Array, Start, State
 from ..general.geometry import Blocks
 from ..general.rows import Rows
 from ..terms.design import Design
 from . import likelihood
 from .general import positions
 from .general.evidence import log_evidence
+from .general.latents import ProjectionLatents
 from .general.layout import DIMS, lay_out
 from .general.positions import Positions
 from .priors import Priors
@@ -67,10 +68,8 @@ class ProjectionGeometry:
     def sample(self, factors: State, rng: np.random.Generator) -> State:
         return positions.sample(factors, rng)
 
-    def chain(
-        self, design: Design, start: Start, seed: np.random.SeedSequence, threads: int
-    ) -> Chain:
-        raise NotImplementedError
+    def latents(self, design: Design, start: Start) -> ProjectionLatents:
+        return ProjectionLatents(start.state, start.priors)
 
     def next_positions(
         self, state: State, positions: Array, labels: Array, rng: np.random.Generator

@@ -10,7 +10,6 @@ from scipy.special import expit
 from dncluster.distance.dense._effects import Effects
 from dncluster.distance.dense._pair import Pairs
 from dncluster.distance.dense.units import REACH, SLOPE
-from dncluster.distance.likelihoods import predictor
 from dncluster.distance.priors import Priors
 
 from .toys import KINDS, Kind, bind, draw_values, random_state, untidy
@@ -101,7 +100,7 @@ def test_information(simd_path, ties):
     model = bind(kind, values, present)
     kernel = Kernel(model, state)
     kernel.pairs.evaluate(kernel.x)
-    eta = predictor(state, *np.ogrid[:3, :18, :18])
+    eta = model.predictor(state, *np.ogrid[:3, :18, :18])
     weights = expit(eta) * expit(-eta) if ties == "binary" else np.exp(eta)
     weights *= ~np.isnan([model.dyads.snapshot(t) for t in range(3)])
     assert_allclose(kernel.pairs.information().T, (weights + weights.mT).sum(axis=2) / 2, rtol=1e-5)

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 
 from ...core.dyads import Dyads, padded
 from ...core.protocol import Array
-from .. import rankings
+from . import rankings
 
 
 class DenseTies:

@@ -84,6 +84,7 @@ class VariationalBayes:
         state |= {"initial": chain.factor.mean[0], "transitions": chain.factor.mean[1:]}
         extras = {f"partition:{name}": getattr(partition, name) for name in _PARTITION}
         extras |= {f"value:{name}": value for name, value in q.values.items()} | {"key": key}
+        extras["held"] = np.array(partition.held)
         self._kept = extras, rows
         return Start(state, q.positions.priors() | chain.priors, -2 * q.bound, extras)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.protocol import Array
+from ...core.protocol import Array
 
 
 class Ranking(NamedTuple):

@@ -1,0 +1,158 @@
+"""The distance model's unknowns, as the general methods take them.
+
+The methods work on positions x in the unit of the predictor, whose part of η is
+
+    −|x_i − x_j| (ρ / r_j + (1 − ρ) / r_i)    with reach,
+    log r_j − |x_i − x_j|                     with reach, for ranks, and
+    −|x_i − x_j|                              without.
+
+Communities are spheres, Σ_g = σ_g² I. Each σ_g² has the prior InverseGamma(1, γ / 2), as a
+diagonal entry of the paper's Σ has. γ and τ² are integrated out.
+"""
+
+from math import log
+
+import numpy as np
+
+from ...core.dyads import Dyads
+from ...core.protocol import Array, State
+from ...families import Family
+from ...general.mcmc.latents import Implied, sum_by_label
+from ..priors import Priors
+
+_SHARE_CONCENTRATION = 2.0
+"""ρ ~ Beta(2, 2)."""
+
+
+class DistanceLatents:
+    """Meets ``general.mcmc.latents.Latents``. ``priors`` are in the unit of the predictor.
+
+    φ is the centres, log σ², logit λ, and then, if the model has them, log r and logit ρ.
+    """
+
+    product = False
+
+    def __init__(
+        self, dyads: Dyads, family: Family, reach: bool, priors: Priors, shape: tuple[int, ...]
+    ) -> None:
+        """``shape`` is that of the centres."""
+        self.present, self.unit, self.priors, self.shape = dyads.present, family.unit, priors, shape
+        self.reach, self.scaled = reach, reach and not family.by_row
+        self.shared = self.scaled and dyads.directed
+        ends = np.cumsum([0, shape[0] * shape[1], shape[0], 1, reach * dyads.n_actors, self.shared])
+        self.blocks = list(map(slice, ends[:-1], ends[1:]))
+        self.spreads = (ends[1] <= np.arange(ends[-1])) & (np.arange(ends[-1]) < ends[3])
+
+    def join(self, *parts: Array | float) -> Array:
+        """A vector like φ from its five parts. Those that the model lacks are passed over."""
+        joined = np.empty(len(self.spreads))
+        for block, part in zip(self.blocks, parts, strict=True):
+            if block.start < block.stop:
+                joined[block] = np.ravel(part)
+        return joined
+
+    def split(self, phi: Array) -> tuple[Array, Array, float, Array, float]:
+        """μ, σ², λ, r and ρ."""
+        centres, variances, blending, reach, share = (phi[block] for block in self.blocks)
+        r = np.exp(reach) if self.reach else np.ones(self.present.shape[1])
+        rho = 1 / (1 + np.exp(-share[0])) if self.shared else 0.5
+        return (
+            centres.reshape(self.shape),
+            np.exp(variances),
+            1 / (1 + np.exp(-blending[0])),
+            r,
+            rho,
+        )
+
+    def pack(self, state: State) -> tuple[Array, Array]:
+        n, length, share = self.present.shape[1], 1 / self.unit, 0.5
+        if self.scaled:
+            total = state["beta_in"] + state["beta_out"] if self.shared else 2 * state["beta"]
+            length, share = n * length * total, state["beta_in"] / total if self.shared else 0.5
+        variances = np.trace(state["shapes"], axis1=1, axis2=2) / self.shape[1] * length**2
+        reach = np.log(n * state["reach"]) if self.reach else 0.0
+        odds = [p / (1 - p) for p in np.clip([state["blending"], share], 1e-3, 1 - 1e-3)]
+        parts = state["centres"] * length, np.log(variances), log(odds[0]), reach, log(odds[1])
+        return state["positions"] * length, self.join(*parts)
+
+    def length(self, x: Array) -> float:
+        """A length in x over the same in a state.
+
+        With an intercept, the βs and the scale of the space are one unknown. So with reach, a
+        state's positions lie at a root mean square distance of 1 / n from their mean.
+        """
+        spread = np.sqrt(x[self.present].var(axis=0).sum()) + 1e-12
+        return float(x.shape[1] * spread) if self.scaled else 1 / self.unit
+
+    def unpack(self, x: Array, phi: Array) -> State:
+        (centres, variances, blending, r, share), length = self.split(phi), self.length(x)
+        state = {
+            "positions": x / length,
+            "centres": centres / length,
+            "shapes": (variances / length**2)[:, None, None] * np.eye(self.shape[1]),
+            "blending": blending,
+        }
+        if self.reach:
+            state["reach"] = r / r.sum()
+        if self.scaled:
+            total = self.unit * length / r.sum()
+            both = {"beta_in": total * share, "beta_out": total * (1 - share)}
+            state |= both if self.shared else {"beta": total / 2}
+        return {name: np.asarray(value) for name, value in state.items()}
+
+    def imply(self, phi: Array, labels: Array) -> Implied:
+        centres, variances, blending, r, share = parts = self.split(phi)
+        own, pull = centres.take(labels, axis=0), np.full((len(labels), 1, 1), blending)
+        pull[0] = 1
+        effects = np.zeros((3, len(r)))
+        if self.scaled:
+            effects[0], effects[2] = (1 - share) / r, share / r
+        else:
+            effects[1], effects[2] = np.log(r), 1
+        log_prior, to_prior = self._log_prior(*parts)
+
+        def pull_back(
+            to_mean: Array, to_variance: Array, to_keep: float, to_effects: Array
+        ) -> Array:
+            to_reach, to_share = to_effects[1], 0.0
+            if self.scaled:
+                sent, received = to_effects[0] * effects[0], to_effects[2] * effects[2]
+                to_reach, to_share = (
+                    -sent - received,
+                    (1 - share) * received.sum() - share * sent.sum(),
+                )
+            return to_prior + self.join(
+                sum_by_label(to_mean * pull, labels, len(centres)),
+                np.bincount(labels.ravel(), to_variance.ravel(), len(centres)),
+                (np.vdot(to_mean[1:], own[1:]) - to_keep) * blending * (1 - blending),
+                to_reach,
+                to_share,
+            )
+
+        return Implied(
+            own * pull, variances.take(labels), 1 - blending, effects, log_prior, pull_back
+        )
+
+    def _log_prior(
+        self, centres: Array, variances: Array, blending: float, r: Array, share: float
+    ) -> tuple[float, Array]:
+        """Of φ, with the Jacobians of its logs and logits, and its gradient."""
+        priors, kappa, tight = self.priors, self.priors.reach_concentration, 0.5 / variances
+        spread = (
+            priors.spread_shape + centres.size / 2,
+            priors.spread_scale + np.vdot(centres, centres) / 2,
+        )
+        shape = priors.shape_concentration + len(centres), priors.shape_rate + tight.sum()
+        strain = (blending - priors.blending_mean) / priors.blending_variance
+        value = np.log(tight).sum() - spread[0] * np.log(spread[1]) - shape[0] * np.log(shape[1])
+        value += np.log(blending * (1 - blending)) - strain * (blending - priors.blending_mean) / 2
+        value += kappa * (np.log(r) - r + 1).sum() + _SHARE_CONCENTRATION * np.log(
+            share * (1 - share)
+        )
+        return value, self.join(
+            -spread[0] / spread[1] * centres,
+            shape[0] / shape[1] * tight - 1,
+            1 - 2 * blending - strain * blending * (1 - blending),
+            kappa * (1 - r),
+            _SHARE_CONCENTRATION * (1 - 2 * share),
+        )
