@@ -1,6 +1,6 @@
 """A geometry, a kind of tie and some terms, bound to one network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import cast
 
@@ -141,29 +141,29 @@ class GeneralModel:
             self.dyads.i[rows][self.dyads.y[rows] > 0], minlength=self.dyads.n_actors
         )
 
-    @cached_property
-    def _all_rows(self) -> Rows:
-        present = self.dyads.present
-        return Rows.of(self.design, Cells.of(present, np.zeros(present.shape, dtype=int), 1))
+    def _observed(self, state: State) -> Iterator[tuple[Array, Array, Array]]:
+        """The encoded values, η and whether each dyad counts, for a few senders at a time."""
+        for t, present in enumerate(self.dyads.present):
+            here, values = np.flatnonzero(present), self.dyads.snapshot(t)
+            for block in team.blocks(len(here), max(1, _DYADS_AT_ONCE // max(len(here), 1))):
+                y = self.family.encode(values[np.ix_(here[block], here)])
+                seen = ~np.isnan(y) & (self.dyads.directed | (here[block, None] < here))
+                yield np.nan_to_num(y), self._square(state, t, here[block], here), seen
 
     def log_likelihood(self, state: State) -> float:
         dyads, family, theta = self.dyads, self.family, self.family.theta(state)
-        total, everyone = 0.0, np.arange(dyads.n_actors)
-        if family.by_row:
-            for t in range(dyads.n_times):
-                y = family.encode(dyads.snapshot(t))
-                eta = np.where(np.isnan(y), -np.inf, self._square(state, t, everyone, everyone))
-                total += family.evaluate(np.nan_to_num(y), eta, theta).log_density.sum()
+        total = 0.0
+        if not self.sparse or dyads.n_observed <= _LARGEST_SUMMED:
+            for y, eta, seen in self._observed(state):
+                own = (y, np.where(seen, eta, -np.inf)) if family.by_row else (y[seen], eta[seen])
+                total += family.evaluate(*own, theta).log_density.sum()
             return float(total)
-        if self.sparse and dyads.n_observed > _LARGEST_SUMMED:
-            cells = Cells.of(dyads.present, state["labels"], len(state["centres"]))
-            rows = Rows.of(self.design, cells, np.random.default_rng(0))
-        else:
-            rows = self._all_rows
+        cells = Cells.of(dyads.present, state["labels"], len(state["centres"]))
+        rows = Rows.of(self.design, cells, np.random.default_rng(0))
         for span in rows.spans:
-            cells, i, j = rows.cells, rows.sender[span], rows.receiver[span]
+            i, j, y = rows.sender[span], rows.receiver[span], rows.y[span].astype(float)
             eta = self.predictor(state, cells.t[i], cells.actor[i], cells.actor[j])
-            total += family.evaluate(rows.y[span], eta, theta).log_density @ rows.weight[span]
+            total += family.evaluate(y, eta, theta).log_density @ rows.weight[span]
         return float(total)
 
     def count_parameters(self, n_communities: int, dim: int) -> tuple[int, int]:
@@ -175,7 +175,5 @@ class GeneralModel:
         """For ranks, McKelvey and Zavoina's pseudo-R², with the variance π²/6 of a Gumbel error."""
         if not self.family.by_row:
             return {}
-        rows = self._all_rows
-        t, i, j = rows.cells.t[rows.sender], *rows.cells.actor[[rows.sender, rows.receiver]]
-        variance = self.predictor(state, t, i, j).var()
+        variance = np.concatenate([eta[seen] for _, eta, seen in self._observed(state)]).var()
         return {"pseudo_r2": float(variance / (variance + np.pi**2 / 6))}

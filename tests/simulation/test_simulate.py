@@ -167,7 +167,7 @@ def test_bad_designs(arguments, message):
 def test_every_kind_of_tie(ties, directed, reach):
     model = dn.Distance(ties=ties, reach=reach)
     sim = dn.simulate(model, n_actors=40, n_times=3, n_communities=3, directed=directed, seed=0)
-    assert set(sim._state) == set(sim._model.axes)
+    assert set(sim._state) == {k for k in sim._model.axes if not k.startswith("factor:")}
     assert dn.read_edges(sim.edges)._dyads_for(ties).directed == directed
     table = sim.predict(observed=True)
     y, expected, z = table["y"], table.iloc[:, 3], sim._state["labels"]
