@@ -1,0 +1,111 @@
+"""A label for every cell, with the block model that those labels imply."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.protocol import Array
+from ._paths import Sweeper
+from .cells import Cells, renumber
+from .lives import alive
+from .merging import MergePath
+from .moves import Moves
+from .score import Likelihood, Planted
+
+MOST_WITH_OWN_RATES = 40
+_BARRED = 1e3
+"""Nats against a label outside its community's life."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    cells: Cells
+    labels: Array
+    """(cells,) int32, from 0 to G − 1, each in use."""
+    between: Array
+    """(G, G): the weight between communities; the diagonal is twice that inside."""
+    inside: Array
+    """(T, G): the weight inside each community."""
+    volumes: Array
+    """(T, G). Degrees alone expect ``volumes[t, g] * volumes[t, h]`` between g and h at t."""
+    sizes: Array
+    """(T, G): the cells."""
+    model: Likelihood
+    own_rates: bool = False
+    """Whether each pair of communities has a rate of its own; otherwise there are two rates."""
+
+    @classmethod
+    def of(
+        cls, cells: Cells, labels: Array, model: Likelihood, own_rates: bool = False
+    ) -> "Blocks":
+        labels, count = renumber(labels)
+        between, inside, volumes, sizes = cells.graph.tally(labels, count)
+        return cls(cells, labels, between, inside, volumes, sizes, model, own_rates)
+
+    def relabelled(self, labels: Array) -> "Blocks":
+        return Blocks.of(self.cells, labels, self.model, self.own_rates)
+
+    def under(self, model: Likelihood, own_rates: bool) -> "Blocks":
+        if (model, own_rates) == (self.model, self.own_rates):
+            return self
+        return replace(self, model=model, own_rates=own_rates)
+
+    @property
+    def count(self) -> int:
+        return len(self.between)
+
+    @cached_property
+    def moves(self) -> Moves:
+        return Moves.of(self.cells, self.labels, self.count)
+
+    @cached_property
+    def tables(self) -> tuple[Array, Array]:
+        """(G, G) each: the weight in each block, and what degrees alone expect there."""
+        halves = 1 - np.eye(self.count) / 2
+        return self.between * halves, self.volumes.T @ self.volumes * halves
+
+    @property
+    def _totals(self) -> tuple[float, float]:
+        return float(self.inside.sum()), float(np.square(self.volumes).sum() / 2)
+
+    @cached_property
+    def rates(self) -> Planted:
+        return self.model.rates(*self._totals)
+
+    @cached_property
+    def score(self) -> float:
+        if self.count == 1:
+            return 0.0
+        if not self.own_rates:
+            return float(self.model.planted(*self._totals)) + self.moves.log_prior
+        whole = np.array(self.model.total)
+        fit = np.triu(self.model.block(*self.tables)).sum() - self.model.block(whole, whole)
+        return float(fit) + self.moves.log_prior
+
+    def at_best(self) -> "Blocks":
+        """Under two rates, or under a rate for each pair if that scores higher."""
+        forms = (False, True) if self.count <= 2 * MOST_WITH_OWN_RATES else (False,)
+        return max((self.under(self.model, form) for form in forms), key=lambda one: one.score)
+
+    @cached_property
+    def path(self) -> MergePath:
+        spells = np.bincount(self.labels, 1 / np.diff(self.cells.first)[self.cells.owner])
+        members = np.maximum(spells.round(), 1)
+        return MergePath.of(self.between, self._totals[0], self.volumes.T, members, self.model)
+
+    @cached_property
+    def lives(self) -> Array:
+        """(T, G): whether each community is alive. One without a tie inside never is."""
+        return alive(self.inside / self.model.dispersion)
+
+    def sweeper(self, labels: Array, lives: Array) -> Sweeper:
+        """One that starts from ``labels``, a copy of these, and keeps them within ``lives``."""
+        if self.own_rates and self.count > 1:
+            log_rates, rates = self.model.coefficients(*self.tables)
+        else:
+            log_rates, rates = np.array([[[self.rates.per_tie]], [[self.rates.per_expected]]])
+        barred = _BARRED * ~lives
+        chain = self.moves.chain(self.cells.n_times)
+        volumes = self.volumes.copy()
+        return Sweeper(self.cells.graph, labels, volumes, log_rates, rates, barred, chain)

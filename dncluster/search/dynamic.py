@@ -1,0 +1,83 @@
+"""The search's second stage: actors move, and communities split and merge, through time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.protocol import Tick
+from .blocks import Blocks
+from .lives import separated
+from .spans import merged_in_spans
+from .splitting import halved, parents
+from .static import MOST_COMMUNITIES
+
+_SWEEPS = 3
+"""Between two estimates of the rates."""
+_ESTIMATES = 8
+_ROUNDS = 8
+_SETTLED = 2e-3
+"""The share of cells that may still change."""
+
+
+def _better(new: Blocks, old: Blocks) -> bool:
+    return new.count <= MOST_COMMUNITIES and new.score > old.score + 1e-6
+
+
+@dataclass(frozen=True)
+class DynamicSearch:
+    rng: np.random.Generator
+    tick: Tick
+
+    def swept(self, blocks: Blocks, estimates: int = _ESTIMATES) -> Blocks:
+        """Give each actor its best path, and estimate the model again, until few labels change."""
+        for _ in range(estimates if blocks.count > 1 else 0):
+            labels, due = blocks.labels.copy(), np.ones(len(blocks.labels), dtype=np.uint8)
+            sweeper, changed = blocks.sweeper(labels, blocks.lives), 0
+            for _ in range(_SWEEPS):
+                changed += sweeper.sweep(due, blocks.cells.n_fixed)
+                self.tick(1)
+                if not changed:
+                    break
+            if changed:
+                blocks = blocks.relabelled(labels)
+            if changed <= _SETTLED * len(labels) or blocks.count == 1:
+                break
+        return blocks
+
+    def improved(self, blocks: Blocks) -> Blocks:
+        """Sweeps, merges and splits under two rates, for as long as the score rises."""
+        blocks = self._merged(max(blocks, self.swept(blocks), key=lambda one: one.score))
+        for _ in range(_ROUNDS):
+            split = self._split(blocks)
+            if split is None or not _better(split := self._merged(self.swept(split)), blocks):
+                break
+            blocks = split
+        return blocks
+
+    def _merged(self, blocks: Blocks) -> Blocks:
+        for _ in range(_ROUNDS if blocks.count > 1 else 0):
+            labels = merged_in_spans(blocks, blocks.rates)
+            if np.array_equal(labels, blocks.labels):
+                break
+            merged = self.swept(self._separated(blocks.relabelled(labels)))
+            if not _better(merged, blocks):
+                break
+            blocks = merged
+            if blocks.count == 1:
+                break
+        return blocks
+
+    def _split(self, blocks: Blocks) -> Blocks | None:
+        """Halve every community, and merge the halves again wherever that is better."""
+        halves = halved(blocks, self.rng, by_spell=True)
+        if blocks.count == 1:
+            return halves if halves.count > 1 else None
+        first = np.flatnonzero(np.diff(parents(halves, blocks)) == 0)
+        labels = merged_in_spans(halves, blocks.rates, first * halves.count + first + 1)
+        split = blocks.relabelled(labels)
+        return self._separated(split) if split.count > blocks.count else None
+
+    @staticmethod
+    def _separated(blocks: Blocks) -> Blocks:
+        labels = separated(blocks.cells, blocks.labels, blocks.sizes)
+        return blocks if labels is blocks.labels else blocks.relabelled(labels)

@@ -1,0 +1,95 @@
+"""The search from top to bottom."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.protocol import Tick
+from .blocks import MOST_WITH_OWN_RATES, Blocks
+from .cells import Cells
+from .dependence import INDEPENDENT, dependence
+from .dynamic import DynamicSearch
+from .fine import refined
+from .probabilities import with_lineage
+from .resizing import resized
+from .static import Grouping, StaticSearch
+
+_FEW_CELLS = 30_000
+"""Up to here, a rate for each pair is tried even where two rates seem to do."""
+
+
+def best(*options: Blocks) -> Blocks:
+    """The one of highest score; of equals, the first."""
+    return max(options, key=lambda one: one.score)
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best labels, and what is needed to make others of another size."""
+
+    blocks: Blocks
+    independent: bool
+    """Whether the ties were taken as independent, so that φ = 1."""
+    divided: Blocks
+    """The best with over one community, if any was seen. It is ``blocks`` unless that has one."""
+    seed: np.random.SeedSequence
+
+    def with_count(self, count: int, tick: Tick) -> Blocks:
+        """The best labels in ``count`` communities. They do not depend on other calls."""
+        if count == self.blocks.count:
+            return self.blocks
+        seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, count))
+        search = DynamicSearch(np.random.default_rng(seed), tick)
+        return with_lineage(resized(search, self.divided, count))
+
+
+def search(
+    cells: Cells,
+    starts: int | None,
+    seed: np.random.SeedSequence,
+    stage: Callable[[str], None],
+    tick: Tick,
+) -> Found:
+    """Find the labels and their number. ``stage`` is told the name of each stage as it begins."""
+    rng, model = np.random.default_rng(seed), cells.likelihood
+    static, dynamic = StaticSearch(cells.summed, model, rng, tick), DynamicSearch(rng, tick)
+
+    def over_time(grouping: Grouping) -> Blocks:
+        return Blocks.of(cells, grouping.labels[cells.owner], model)
+
+    def as_independent(blocks: Blocks) -> Blocks | None:
+        """The best labels at φ = 1, if they leave the ties independent."""
+        stage("Looking for finer communities")
+        plain = replace(model, dispersion=1.0)
+        blocks = dynamic.improved(blocks.under(plain, False)).at_best()
+        worth_trying = blocks.own_rates or len(cells) <= _FEW_CELLS
+        if worth_trying and blocks.count <= MOST_WITH_OWN_RATES:
+            if dependence(blocks, rng) > INDEPENDENT**1.5:
+                return None
+            parts = over_time(static.finer(grouping, max(12, 2 * blocks.count)))
+            fine = refined(dynamic, parts.under(plain, True)).at_best()
+            blocks = best(blocks, fine if fine.own_rates else dynamic.improved(fine))
+        return blocks if dependence(blocks, rng) <= INDEPENDENT else None
+
+    stage("Finding communities")
+    grouping = static.restarted(static.first(), starts or 1)
+    start = over_time(grouping)
+    hopeful = dependence(start, rng) <= INDEPENDENT**2.5
+    blocks = as_independent(start) if hopeful else None
+    independent = blocks is not None
+    if blocks is None:
+        stage("Following them through time")
+        if starts is None and (other := static.restarted(grouping, None)) is not grouping:
+            grouping, start = other, over_time(other)
+        blocks = dynamic.improved(start)
+        if not hopeful and dependence(blocks, rng) <= INDEPENDENT**1.5:
+            finer = as_independent(blocks)
+            blocks, independent = finer or blocks, finer is not None
+
+    divided = blocks if blocks.count > 1 else start.under(blocks.model, False)
+    if blocks.score <= 0:
+        blocks = blocks.relabelled(np.zeros_like(blocks.labels))
+        return Found(blocks, independent, divided, seed)
+    blocks = with_lineage(blocks)
+    return Found(blocks, independent, blocks, seed)
