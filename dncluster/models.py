@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Protocol, runtime_checkable
 
+from . import search
 from .core.dyads import Dyads
 from .core.errors import InputError
-from .core.protocol import Model
+from .core.protocol import Array, Form, Model, Partition
 from .distance import Distance
 from .projection import Projection
 
@@ -20,7 +21,26 @@ class Spec(Protocol):
     @property
     def ties(self) -> str: ...
 
-    def _bind(self, dyads: Dyads, sparse: bool | None = None) -> Model: ...
+    @property
+    def terms(self) -> Any: ...
+
+    def _check(self, dyads: Dyads) -> None:
+        """Raise ``InputError`` if a term cannot be estimated from this network."""
+
+    def _explained(self, dyads: Dyads) -> Array | None:
+        """For each row, the log of the factor by which the named covariates raise its rate."""
+
+    def _form(self, dyads: Dyads, partition: Partition, sparse: bool | None = None) -> Form:
+        """The terms that ``"auto"`` stands for, and the path. ``sparse`` is ``VB.sparse``."""
+
+    def _bind(self, dyads: Dyads, form: Form | None = None) -> Model:
+        """Without a form, the paper's model."""
+
+
+def tie_weights(spec: Spec, dyads: Dyads) -> Array:
+    """What the search makes of each row, for this model's kind of tie and covariates."""
+    best = getattr(spec, "best", "lowest")
+    return search.tie_weights(dyads, spec.ties, spec._explained(dyads), best)
 
 
 def resolve(model: object) -> Spec:

@@ -15,8 +15,9 @@ from .core.arguments import Seed, whole
 from .core.errors import ConvergenceWarning, InputError, SelectionWarning
 from .edges import as_network
 from .fitting import advice
-from .fitting.candidates import CRITERIA, Candidate, Contest
-from .fitting.job import Job, Resources, whole_seed
+from .fitting.arguments import Resources, whole_seed
+from .fitting.candidates import CRITERIA, Candidate, Candidates
+from .fitting.job import Job
 from .methods import MCMC, Method
 from .results import Fit
 from .results.plots import plot_selection
@@ -122,21 +123,21 @@ def select(
     settings = _methods(method, specs)
     resources, number = Resources.checked(n_jobs, executor, progress), whole_seed(seed)
     network = as_network(data)
-    contests = [
-        Contest(label, Job.bind(network, spec, settings[label], number), counts, dims, criterion)
+    groups = [
+        Candidates(label, Job.checked(network, spec, settings[label], number), counts, dims, criterion)
         for label, spec in specs.items()
     ]
-    for contest in contests:
-        contest.run(resources)
+    for group in groups:
+        group.run(resources)
 
-    candidates = [candidate for contest in contests for candidate in contest.candidates]
-    finalists = [(contest, winner) for contest in contests if (winner := contest.winner())]
+    candidates = [candidate for group in groups for candidate in group.candidates]
+    finalists = [(group, winner) for group in groups if (winner := group.winner())]
     if not finalists:
         raise next(candidate.error for candidate in candidates if candidate.error)
-    contest, best = min(finalists, key=lambda finalist: finalist[1].dic)
+    group, best = min(finalists, key=lambda finalist: finalist[1].dic)
     assert best.fit is not None
-    best.fit._notes.update(_account(contest, best, len(finalists)))
-    for warning in _doubts(contest, best, [winner for _, winner in finalists], candidates):
+    best.fit._notes.update(_account(group, best, len(finalists)))
+    for warning in _doubts(group, best, [winner for _, winner in finalists], candidates):
         warnings.warn(warning, stacklevel=2)
     table = pd.DataFrame([one.row(one is best) for one in candidates]).astype(_COLUMNS)
     fits = {
@@ -199,12 +200,12 @@ def _spoken(criterion: str) -> str:
     return "BIC" if criterion == "bic" else criterion
 
 
-def _account(contest: Contest, best: Candidate, n_models: int) -> dict[str, Any]:
+def _account(group: Candidates, best: Candidate, n_models: int) -> dict[str, Any]:
     """Notes for the best fit's summary."""
-    rivals = [one for one in contest.candidates if one.fit]
+    rivals = [one for one in group.candidates if one.fit]
     chosen = [
         f"n_communities = {best.n_communities} and dim = {best.dim} have the best "
-        f"{_spoken(contest.criterion)} of the {len(rivals)} candidates of this model."
+        f"{_spoken(group.criterion)} of the {len(rivals)} candidates of this model."
     ]
     if n_models > 1:
         chosen.append(f"This model has the lowest DIC of the {n_models} that were compared.")
@@ -214,13 +215,13 @@ def _account(contest: Contest, best: Candidate, n_models: int) -> dict[str, Any]
 
 
 def _doubts(
-    contest: Contest, best: Candidate, finalists: list[Candidate], candidates: list[Candidate]
+    group: Candidates, best: Candidate, finalists: list[Candidate], candidates: list[Candidate]
 ) -> list[Warning]:
     assert best.fit is not None
-    job, fitted = contest.job, [one for one in contest.candidates if one.fit]
+    job, fitted = group.job, [one for one in group.candidates if one.fit]
     found = advice.on_fit(best.fit._posterior, job.plan.method, job.model.dyads.present)
     found += advice.on_edge("n_communities", best.n_communities, [c.n_communities for c in fitted])
-    if contest.dims != [None] and best.dim is not None:
+    if group.dims != [None] and best.dim is not None:
         found += advice.on_edge("dim", best.dim, [one.dim for one in fitted if one.dim])
     found += [
         ConvergenceWarning(

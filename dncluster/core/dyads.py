@@ -104,6 +104,14 @@ class Dyads:
         levels = np.unique(self.y[self.is_tie])
         return np.union1d(levels, [0.0]) if self.n_ties < self.n_observed else levels
 
+    def active(self) -> NDArray[np.bool_]:
+        """(T, n): who has a tie in each snapshot."""
+        active, is_tie = np.zeros_like(self.present), self.is_tie
+        for t, row in enumerate(active):
+            rows = self.rows_at(t)
+            row[self.i[rows][is_tie[rows]]] = row[self.j[rows][is_tie[rows]]] = True
+        return active
+
     def rows_at(self, t: int) -> slice:
         """The rows of snapshot ``t``."""
         first, last = np.searchsorted(self.t, np.array([t, t + 1], dtype=self.t.dtype))

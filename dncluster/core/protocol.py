@@ -8,7 +8,7 @@ with no axis are the rows of ``Fit.parameters``; those with only ``actor`` are t
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -88,6 +88,14 @@ class Form:
     """``"exact"``: the paper's own algorithms. Otherwise the general ones, which take any terms
     and ties, over every dyad (``"dense"``) or over the ties and a sample of the rest
     (``"sparse"``)."""
+
+    def to_notes(self) -> dict[str, Any]:
+        """As JSON values."""
+        return asdict(self) | {"terms": list(self.terms)}
+
+    @classmethod
+    def from_notes(cls, notes: Mapping[str, Any]) -> "Form":
+        return cls(**{**notes, "terms": tuple(notes["terms"])})
 
 
 @dataclass(frozen=True)
@@ -172,16 +180,20 @@ class Model(Protocol):
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         """Raise ``InputError`` if the fit cannot be made, with ``copies`` running at once."""
 
-    def explore(
+    def start(
         self,
-        n_communities: int,
+        partition: Partition,
         dim: int | None,
-        starts: int | None,
         seed: np.random.SeedSequence,
         threads: int,
         tick: Tick,
+        previous: State | None = None,
     ) -> Start:
-        """The best of several starts. ``None`` leaves the dimension or the count to the model."""
+        """A good point with these communities. ``None`` leaves the dimension to the model.
+
+        ``previous`` is an earlier estimate on the same axes, with NaN where it is not known. The
+        start then takes its dimension and orientation.
+        """
 
     def approximate(
         self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick

@@ -1,14 +1,16 @@
 """What to tell the user about a finished fit."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ..core.dyads import Dyads
 from ..core.errors import ConvergenceWarning, SelectionWarning
 from ..core.protocol import Array, Posterior
 from ..methods import MCMC, VB, Method
 from ..posterior import alignment, diagnostics
+
+_MANY_SILENT = 0.2
 
 
 def on_fit(posterior: Posterior, method: Method, present: Array) -> list[Warning]:
@@ -32,21 +34,18 @@ def count_empty(posterior: Posterior, present: Array) -> int:
     return int(np.count_nonzero(alignment.sizes(posterior, present) == 0))
 
 
-def on_search(rows: Sequence[dict[str, Any]], chosen: int) -> list[Warning]:
-    """Warnings of candidates that failed, and of a search that was cut short."""
-    found: list[Warning] = []
-    if failed := [row for row in rows if "error" in row]:
-        counts = ", ".join(str(row["n_communities"]) for row in failed)
-        text = f"The search could not fit n_communities = {counts}. {failed[0]['error']}"
-        found.append(SelectionWarning(text))
-    if chosen == rows[-1]["n_communities"] > 1:
-        found.append(
-            SelectionWarning(
-                f"The best number of communities, {chosen}, is the largest that the search could "
-                "try on this network, so more might be better still."
-            )
-        )
-    return found
+def on_silence(dyads: Dyads) -> list[str]:
+    """A caution if everyone is taken as always present, but many actor-times have no tie."""
+    if dyads.n_times == 1 or not dyads.present.all():
+        return []
+    silent = 1 - dyads.active().mean()
+    if silent < _MANY_SILENT:
+        return []
+    return [
+        f"{silent:.0%} of the actor-snapshots have no tie. They count as present, and take their "
+        "community from the snapshots around them. If those actors were away, read the table "
+        'with presence="active".'
+    ]
 
 
 def on_edge(name: str, best: int, tried: Sequence[int]) -> list[Warning]:

@@ -1,6 +1,7 @@
 """Fit all the candidates of one model, and find the best of them."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from math import isfinite, nan
 from typing import Any
@@ -10,11 +11,16 @@ from ..core.protocol import Model, Start
 from ..results import Fit
 from ..workers import WorkerPool
 from . import advice
-from .job import Job, Resources
-from .search import error_text
+from .arguments import Resources
+from .choice import Choice
+from .job import Job
 
 CRITERIA = {"evidence": "score", "bic": "bic"}
 """The column behind each criterion."""
+
+
+def error_text(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @dataclass(eq=False)
@@ -51,7 +57,7 @@ class Candidate:
 
 
 @dataclass
-class Contest:
+class Candidates:
     """One model's candidates: every number of communities at every dimension."""
 
     label: str
@@ -62,14 +68,17 @@ class Contest:
     candidates: list[Candidate] = field(default_factory=list)
 
     def run(self, resources: Resources) -> None:
+        with closing(resources.progress):
+            choice = Choice.search(self.job, resources.progress)
+        self.job = choice.job
         with self.job.pool(resources) as pool:
-            self.candidates = self._explore(pool, self.dims)
+            self.candidates = self._start(pool, choice, self.dims)
             started = [one for one in self.candidates if one.start]
             if self.criterion == "bic" and self.dims == [None] and started:
                 # BIC cannot compare dimensions, so all candidates take the one of best evidence.
                 dim = min(started, key=lambda one: one.score).dim
-                self.candidates = self._explore(pool, [dim])
-            self._finish(pool)
+                self.candidates = self._start(pool, choice, [dim])
+            self._finish(pool, choice)
 
     def winner(self) -> Candidate | None:
         """The best by the criterion, at the dimension of best evidence."""
@@ -79,7 +88,7 @@ class Contest:
             return best
         return min((one for one in fitted if one.dim == best.dim), key=lambda one: one.bic)
 
-    def _explore(self, pool: WorkerPool, dims: Sequence[int | None]) -> list[Candidate]:
+    def _start(self, pool: WorkerPool, choice: Choice, dims: Sequence[int | None]) -> list[Candidate]:
         job = self.job
         candidates = [Candidate(self.label, count, dim) for count in self.counts for dim in dims]
         for one in candidates:
@@ -88,27 +97,30 @@ class Contest:
             except InputError as error:
                 one.error = error
         live = self._line_up(pool, candidates, "Starting")
-        outcomes = pool.attempt(job.plan.explore, [(one.n_communities, one.dim) for one in live])
+        tasks = [(choice.partition(one.n_communities), one.dim) for one in live]
+        outcomes = pool.attempt(job.plan.start, tasks)
         for one, outcome in zip(live, outcomes, strict=True):
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
                 one.start, one.score = outcome, float(outcome.score)
                 one.dim = outcome.state["centres"].shape[1]
+        if not choice.communities.firm:
+            _score_by_search(choice, [one for one in candidates if one.start])
         return candidates
 
-    def _finish(self, pool: WorkerPool) -> None:
+    def _finish(self, pool: WorkerPool, choice: Choice) -> None:
         job, live = self.job, self._line_up(pool, self.candidates, "Fitting")
         outcomes = pool.attempt(job.plan.finish, [one.start for one in live if one.start])
         pool.progress.stage(f"Scoring {self.label} candidates", len(live), "fits")
         # The fits share one bound model, so that its dense arrays exist once.
-        model = job.spec._bind(job.model.dyads)
+        model = job.spec._bind(job.model.dyads, job.form)
         for one, outcome in zip(live, outcomes, strict=True):
             one.start = None
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
-                _score(one, Fit(job.network, job.spec, outcome, job.plan.notes()), model)
+                _score(one, Fit(job.network, job.spec, outcome, choice.notes()), model)
             pool.tick(1)
 
     def _line_up(
@@ -120,6 +132,15 @@ class Contest:
             self.job.fit_slots(pool, (live[0].n_communities, live[0].dim))
             pool.progress.stage(f"{doing} {len(live)} {self.label} candidates")
         return live
+
+
+def _score_by_search(choice: Choice, started: list[Candidate]) -> None:
+    """Let the search's score compare numbers of communities, and the model's only dimensions."""
+    for count in {one.n_communities for one in started}:
+        rivals = [one for one in started if one.n_communities == count]
+        shift = choice.communities.score(count) - min(one.score for one in rivals)
+        for one in rivals:
+            one.score += shift
 
 
 def _score(candidate: Candidate, fit: Fit, model: Model) -> None:

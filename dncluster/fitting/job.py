@@ -1,76 +1,25 @@
-"""The checked arguments of a call, and the steps of one fit."""
+"""One model on one network, and the tasks that fit it."""
 
-import secrets
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .. import methods, models
-from ..core.arguments import Seed, generator
 from ..core.errors import InputError
-from ..core.protocol import Model, Posterior, Start
+from ..core.protocol import Form, Model, Partition, Posterior, Start
 from ..edges import Network
 from ..methods import MCMC, VB, Method
 from ..posterior import alignment, sampling
-from ..workers import Progress, WorkerPool, as_executor, available_cores, open_pool
-
-_SEED_BITS = 53
-"""So that a recorded seed is exact in any reader of JSON."""
+from ..search import MOST_COMMUNITIES
+from ..workers import WorkerPool, open_pool
+from .arguments import Resources
 
 Size = tuple[int, int | None]
 """A number of communities and a dimension; ``None`` leaves the dimension to the model."""
-
-
-def size_or_auto(name: str, value: Any) -> int | None:
-    if isinstance(value, str) and value == "auto":
-        return None
-    if not _is_whole(value) or value < 1:
-        hint = " To compare several, use dn.select." if isinstance(value, list | range) else ""
-        raise InputError(
-            f'{name} must be "auto" or a whole number, at least 1; got {value!r}.{hint}'
-        )
-    return int(value)
-
-
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def whole_seed(seed: Seed) -> int:
-    """A number that stands for ``seed``, and that repeats the run when it is given instead."""
-    if seed is None:
-        return secrets.randbits(_SEED_BITS)
-    source = generator(seed)
-    return int(seed) if isinstance(seed, Integral) else int(source.integers(2**_SEED_BITS))
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where the work runs and how it is shown. No result depends on it."""
-
-    threads: int
-    executor: Executor | None
-    progress: Progress
-
-    @classmethod
-    def checked(cls, n_jobs: Any, executor: Any, progress: Any) -> "Resources":
-        if n_jobs is not None and (not _is_whole(n_jobs) or n_jobs == 0):
-            raise InputError(
-                "n_jobs must be a number of threads, -1 for all cores or None for one; "
-                f"got {n_jobs!r}."
-            )
-        if progress is not None and not isinstance(progress, bool | np.bool_):
-            raise InputError(f"progress must be True, False or None; got {progress!r}.")
-        threads = int(n_jobs or 1)
-        threads += (available_cores() + 1) * (threads < 0)
-        bar = Progress(None if progress is None else bool(progress))
-        return cls(max(1, threads), as_executor(executor), bar)
 
 
 @dataclass(frozen=True)
@@ -80,62 +29,84 @@ class Plan:
     method: Method
     seed: int
 
-    def explore(self, pool: WorkerPool, size: Size) -> Start:
-        seed = np.random.SeedSequence(self.seed, spawn_key=(size[0], 0))
-        start = pool.model.explore(*size, self.method.starts, seed, pool.threads, pool.tick)
+    def start(self, pool: WorkerPool, task: tuple[Partition, int | None]) -> Start:
+        """The model's start from a partition, in a dimension or in the one that it chooses."""
+        count = task[0].n_communities
+        seed = np.random.SeedSequence(self.seed, spawn_key=(count, 0))
+        start = pool.model.start(*task, seed, pool.threads, pool.tick)
         if not isfinite(start.score):
-            raise FloatingPointError(f"The fit with n_communities={size[0]} broke down.")
+            raise FloatingPointError(f"The fit with n_communities={count} broke down.")
         return start
 
-    def finish(self, pool: WorkerPool, start: Start) -> Posterior:
+    def posterior(self, pool: WorkerPool, start: Start) -> Posterior:
+        """In the numbering of the start."""
         method = self.method
         if isinstance(method, VB):
-            found = pool.model.approximate(
-                start, method.max_iter, method.tol, pool.threads, pool.tick
-            )
-        else:
-            found = sampling.sample(pool, sampling.Run.begin(start, method), method, self.seed)
-        return alignment.by_size(pool.model, found)
+            settings = method.max_iter, method.tol, pool.threads, pool.tick
+            return pool.model.approximate(start, *settings)
+        return sampling.sample(pool, sampling.Run.begin(start, method), method, self.seed)
 
-    def notes(self) -> dict[str, Any]:
-        return {"seed": self.seed, "method": methods.describe(self.method)}
+    def finish(self, pool: WorkerPool, start: Start) -> Posterior:
+        """With the communities numbered by size."""
+        return alignment.by_size(pool.model, self.posterior(pool, start))
 
 
 @dataclass(frozen=True)
 class Job:
-    """One model, bound to the network as that model sees it."""
+    """A model's options and the network as it sees it. ``in_form`` binds the two."""
 
     network: Network
     spec: models.Spec
-    model: Model
     plan: Plan
+    model: Model
+    form: Form | None = None
 
     @classmethod
-    def bind(cls, network: Network, spec: models.Spec, method: Method | None, seed: int) -> "Job":
+    def checked(
+        cls, network: Network, spec: models.Spec, method: Method | None, seed: int
+    ) -> "Job":
+        """Raise ``InputError`` if the model cannot take these ties, covariates or method."""
         dyads = network._dyads_for(spec.ties)
-        offer = spec._bind(dyads)
-        method = method or methods.resolve(offer.methods[0])
-        if method.name not in offer.methods:
+        spec._check(dyads)
+        model = spec._bind(dyads, Form(path="dense"))
+        method = method or methods.resolve(model.methods[0])
+        if method.name not in model.methods:
             raise InputError(
-                f'The {offer.name} model has no method "{method.name}". Leave method out or give '
-                f'method="{offer.methods[0]}", or choose another model.'
+                f'The {model.name} model has no method "{method.name}". Leave method out or give '
+                f'method="{model.methods[0]}", or choose another model.'
             )
-        model = offer if method.sparse is None else spec._bind(dyads, sparse=method.sparse)
-        modelled = Network._from_parts(dyads, network.actors, network.times, network._notes)
-        return cls(modelled, spec, model, Plan(method, seed))
+        parts = network.actors, network.times, network._notes, network._reading
+        return cls(Network._from_parts(dyads, *parts), spec, Plan(method, seed), model)
 
-    def check(self, size: Size, copies: int = 1) -> None:
-        """Raise ``InputError`` if so many fits of this size cannot run at once."""
-        method, n_actors = self.plan.method, self.network.n_actors
+    def in_form(self, form: Form) -> "Job":
+        return replace(self, model=self.spec._bind(self.network._dyads, form), form=form)
+
+    def settled(self, partition: Partition) -> "Job":
+        """In the form, of terms and path, that the data and these communities call for."""
+        return self.in_form(self.spec._form(self.network._dyads, partition, self.plan.method.sparse))
+
+    def check_size(self, size: Size) -> None:
+        """Raise ``InputError`` if no method could make a fit of this size."""
+        n_actors = self.network.n_actors
         for name, value in zip(("n_communities", "dim"), size, strict=True):
             if value is not None and value > n_actors:
                 raise InputError(
                     f"{name}={value} is too large for a network of {n_actors} actors. Give a "
                     'smaller one, or "auto".'
                 )
+        if size[0] > MOST_COMMUNITIES:
+            raise InputError(
+                f"n_communities={size[0]} is too large: the most is {MOST_COMMUNITIES:,}. Give a "
+                'smaller one, or "auto".'
+            )
+
+    def check(self, size: Size, copies: int = 1) -> None:
+        """Raise ``InputError`` if so many fits of this size cannot run at once."""
+        self.check_size(size)
+        method = self.plan.method
         self.model.check(*size, method.name, copies)
         if isinstance(method, MCMC):
-            sampling.check_memory(self.model, method, size[1] or 2)
+            sampling.check_memory(self.model, method, size[1] or 2, size[0])
 
     def allows(self, size: Size, copies: int = 1) -> bool:
         try:
@@ -146,13 +117,20 @@ class Job:
 
     @contextmanager
     def pool(self, resources: Resources) -> Iterator[WorkerPool]:
-        sparse = self.plan.method.sparse
-        with open_pool(
-            self.spec, sparse, self.model, resources.threads, resources.executor, resources.progress
-        ) as pool:
+        means = resources.threads, resources.executor, resources.progress
+        with open_pool(self.spec, self.form, self.model, *means) as pool:
             yield pool
 
     def fit_slots(self, pool: WorkerPool, size: Size) -> None:
         """Run fewer tasks at once if that is what the memory allows; they get the spare threads."""
         if pool.executor is None:
             pool.slots = next((k for k in range(pool.threads, 1, -1) if self.allows(size, k)), 1)
+
+    def notes(self) -> dict[str, Any]:
+        """What a fit records of how it was made, as JSON values."""
+        assert self.form is not None
+        return {
+            "seed": self.plan.seed,
+            "method": methods.describe(self.plan.method),
+            "form": self.form.to_notes(),
+        }

@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, Literal
 
 from .. import __version__, methods, models
 from ..core.arguments import Seed
-from ..core.protocol import Posterior, Start
+from ..core.protocol import Form, Posterior, Start
 from ..edges import as_network
 from ..methods import MCMC, Method
 from ..posterior import alignment, sampling
@@ -17,8 +18,9 @@ from ..posterior.checkpoints import Checkpoint, fingerprint
 from ..results import Fit
 from ..workers import WorkerPool
 from . import advice
-from .job import Job, Plan, Resources, size_or_auto, whole_seed
-from .search import search
+from .arguments import Resources, size_or_auto, whole_seed
+from .choice import Choice
+from .job import Job, Plan
 
 
 def fit(
@@ -35,80 +37,87 @@ def fit(
 ) -> Fit:
     """Find the communities of a network that changes over time.
 
+    A search on a block model finds the communities and their number. A latent space model is then
+    fitted from them, and gives the positions, the predictions and the uncertainty.
+
     Parameters
     ----------
-    data
-        A ``Network``, a (T, n, n) array, or anything that ``read_edges`` takes.
-    n_communities
-        The number of communities, or ``"auto"`` to choose it by the evidence.
-    dim
-        The dimension of the latent space, or ``"auto"``.
-    model
-        ``"projection"``, ``"distance"``, or a ``Projection`` or ``Distance`` with options.
-    method
-        ``"vb"``, ``"mcmc"``, or a ``VB`` or ``MCMC`` with settings. By default VB for the
-        projection model and MCMC for the distance model.
-    seed
+    data : Network, array, or anything that ``read_edges`` takes
+        The network. An array has the shape (T, n, n).
+    n_communities : int or "auto"
+        The number of communities over all snapshots, up to 1,000.
+    dim : int or "auto"
+        The dimension of the latent space.
+    model : str, Projection or Distance
+        ``"projection"``, ``"distance"``, or a model with options.
+    method : str, VB or MCMC, optional
+        ``"vb"``, ``"mcmc"``, or a method with settings. By default VB for the projection model
+        and MCMC for the distance model.
+    seed : int or numpy.random.Generator, optional
         One seed gives one result, whatever ``n_jobs`` and ``executor`` are. Without it each
         run draws a new seed, which ``summary()`` shows.
-    n_jobs
+    n_jobs : int, optional
         The number of threads: one by default, ``-1`` for all cores. With an executor, the
         threads of each of its tasks.
-    executor
-        A ``concurrent.futures.Executor`` or a Dask ``Client``, on which to run the candidates
-        and the chains.
-    progress
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run the latent space model and its chains. The search runs in this process.
+    progress : bool, optional
         Whether to show a progress bar. By default it shows on long work, in a terminal or a
         notebook.
+
+    Returns
+    -------
+    Fit
+        The frames of memberships, positions, transitions and events, and more.
 
     Warns
     -----
     ConvergenceWarning
         If the result's ``converged`` is false.
     SelectionWarning
-        If a community is empty, or the search for their number was cut short.
+        If a community is empty.
+
+    References
+    ----------
+    Sewell, D. K. and Chen, Y. (2017). Latent space approaches to community detection in dynamic
+    networks. *Bayesian Analysis* 12, 351-377.
+
+    Examples
+    --------
+    >>> fit = dn.fit(dn.datasets.sampson(), seed=1)
+    >>> fit.n_communities
+    3
+    >>> list(fit.memberships.columns)
+    ['actor', 't', 'community', 'probability']
     """
     count, dimension = size_or_auto("n_communities", n_communities), size_or_auto("dim", dim)
     spec = models.resolve(model)
     settings = None if method is None else methods.resolve(method)
     resources, number = Resources.checked(n_jobs, executor, progress), whole_seed(seed)
-    job = Job.bind(as_network(data), spec, settings, number)
-    job.check((count or 1, dimension))
-
+    job = Job.checked(as_network(data), spec, settings, number)
+    job.check_size((count or 1, dimension))
     checkpoint = _checkpoint(job, count, dimension, seeded=seed is not None)
-    saved = checkpoint.read() if checkpoint else None
-    with job.pool(resources) as pool:
-        if saved:
-            run, notes = saved
-            job, start = replace(job, plan=Plan(job.plan.method, notes["seed"])), run.start
-        else:
-            run, (start, notes) = None, _choose(job, pool, count, dimension)
-        posterior = _finish(job, pool, start, run, checkpoint, notes)
 
-    found = advice.on_search(notes["choice"], len(start.state["centres"])) if not count else []
-    for warning in found + advice.on_fit(posterior, job.plan.method, job.model.dyads.present):
+    with closing(resources.progress):
+        if checkpoint and (saved := checkpoint.read()):
+            run, notes = saved
+            job = replace(job, plan=Plan(job.plan.method, notes["seed"]))
+            job = job.in_form(Form.from_notes(notes["form"]))
+            with job.pool(resources) as pool:
+                posterior = _finish(job, pool, run.start, run, checkpoint, notes)
+        else:
+            choice = Choice.search(job, resources.progress)
+            job = choice.job
+            job.check((count or choice.communities.count, dimension))
+            with job.pool(resources) as pool:
+                start = choice.start(pool, count, dimension)
+                notes = choice.account(start, count, dimension)
+                del choice  # It holds the graph of cells, which is as large as the network.
+                posterior = _finish(job, pool, start, None, checkpoint, notes)
+
+    for warning in advice.on_fit(posterior, job.plan.method, job.network._dyads.present):
         warnings.warn(warning, stacklevel=2)
     return Fit(job.network, spec, posterior, notes)
-
-
-def _choose(
-    job: Job, pool: WorkerPool, count: int | None, dim: int | None
-) -> tuple[Start, dict[str, Any]]:
-    """The start to finish, and notes on how it was chosen."""
-    notes, chosen = job.plan.notes(), []
-    if count:
-        pool.progress.stage("Comparing starts")
-        (start,) = pool.map(job.plan.explore, [(count, dim)])
-    else:
-        start, rows = search(job, pool, dim)
-        notes["choice"] = rows
-        chosen.append(
-            f"n_communities = {len(start.state['centres'])} has the best evidence (lowest score) "
-            f"of the {len(rows)} tried, from 1 to {rows[-1]['n_communities']}."
-        )
-    if dim is None:
-        chosen.append(f"dim = {start.state['centres'].shape[1]} was chosen automatically.")
-    return start, notes | {"chosen": chosen}
 
 
 def _finish(

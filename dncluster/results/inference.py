@@ -33,9 +33,7 @@ class Inference(Estimates):
     @property
     def _form(self) -> Form | None:
         """Without one, as in fits saved in format 1, the model is the paper's."""
-        if not (form := self._notes.get("form")):
-            return None
-        return Form(**form | {"terms": tuple(form["terms"])})
+        return Form.from_notes(form) if (form := self._notes.get("form")) else None
 
     @cached_property
     def _model(self) -> Model:  # type: ignore[override]

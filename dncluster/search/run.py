@@ -1,7 +1,8 @@
 """The search from top to bottom."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from .dependence import INDEPENDENT, dependence
 from .dynamic import DynamicSearch
 from .fine import refined
 from .probabilities import with_lineage
-from .resizing import resized
 from .static import Grouping, StaticSearch
 
 _FEW_CELLS = 30_000
@@ -24,35 +24,23 @@ def best(*options: Blocks) -> Blocks:
     return max(options, key=lambda one: one.score)
 
 
-@dataclass(frozen=True)
-class Found:
-    """The best labels, and what is needed to make others of another size."""
-
+class Found(NamedTuple):
     blocks: Blocks
-    independent: bool
-    """Whether the ties were taken as independent, so that φ = 1."""
     divided: Blocks
     """The best with over one community, if any was seen. It is ``blocks`` unless that has one."""
-    seed: np.random.SeedSequence
-
-    def with_count(self, count: int, tick: Tick) -> Blocks:
-        """The best labels in ``count`` communities. They do not depend on other calls."""
-        if count == self.blocks.count:
-            return self.blocks
-        seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, count))
-        search = DynamicSearch(np.random.default_rng(seed), tick)
-        return with_lineage(resized(search, self.divided, count))
+    independent: bool
+    """Whether the ties were taken as independent, so that φ = 1."""
 
 
 def search(
     cells: Cells,
     starts: int | None,
-    seed: np.random.SeedSequence,
+    rng: np.random.Generator,
     stage: Callable[[str], None],
     tick: Tick,
 ) -> Found:
     """Find the labels and their number. ``stage`` is told the name of each stage as it begins."""
-    rng, model = np.random.default_rng(seed), cells.likelihood
+    model = cells.likelihood
     static, dynamic = StaticSearch(cells.summed, model, rng, tick), DynamicSearch(rng, tick)
 
     def over_time(grouping: Grouping) -> Blocks:
@@ -90,6 +78,6 @@ def search(
     divided = blocks if blocks.count > 1 else start.under(blocks.model, False)
     if blocks.score <= 0:
         blocks = blocks.relabelled(np.zeros_like(blocks.labels))
-        return Found(blocks, independent, divided, seed)
+        return Found(blocks, divided, independent)
     blocks = with_lineage(blocks)
-    return Found(blocks, independent, blocks, seed)
+    return Found(blocks, blocks, independent)

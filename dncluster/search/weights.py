@@ -9,20 +9,26 @@ from ..core.protocol import Array
 _CENTRING_PASSES = 3
 
 
-def tie_weights(dyads: Dyads, ties: str, explained: Array | None = None) -> Array:
+def tie_weights(
+    dyads: Dyads, ties: str, explained: Array | None = None, best: str = "lowest"
+) -> Array:
     """A float32 weight for each row, zero where the row is no tie.
 
     A binary tie weighs 1. Values count by their rank, so that no scale or outlier matters.
     ``explained`` is the log of the factor by which covariates raise each row's rate, and is
-    divided out. The weights are scaled so that Σ w² = Σ w, as it is for a Poisson count of ties.
+    divided out. ``best`` says which end of a ranking is the favourite. The weights are
+    scaled so that Σ w² = Σ w, as it is for binary ties.
     """
     if ties == "binary":
         weights = dyads.is_tie.astype(np.float32)
         if explained is None:
             return weights
     else:
-        values = -dyads.y if ties == "rank" else dyads.y
-        if ties == "rank" or 2 * dyads.n_ties > dyads.n_observed:
+        values = dyads.y
+        if ties == "rank":
+            ranked, values = dyads.is_tie, values.copy()
+            values[ranked] = _quantiles(values[ranked] * (-1 if best == "lowest" else 1))
+        if 2 * dyads.n_ties > dyads.n_observed:
             weights, explained = _above_expected(dyads, values, explained), None
         else:
             weights = np.zeros(len(values))
