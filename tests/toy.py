@@ -11,7 +11,7 @@ import numpy as np
 
 import dncluster as dn
 from dncluster.core.errors import InputError
-from dncluster.core.protocol import COMMON_AXES, Posterior, Start
+from dncluster.core.protocol import COMMON_AXES, Form, Posterior, Start
 
 AXES = {
     **COMMON_AXES,
@@ -72,7 +72,6 @@ def disguise(state, rng, translates):
 class Toy:
     best: int = 3
     best_dim: int = 2
-    false_best: int = 0
     bic_best: int = 3
     most: int = 99
     deviance: float = 0.0
@@ -88,10 +87,19 @@ class Toy:
     log: str | None = None
     """A folder that gets a file for each event."""
     ties: str = "count"
+    terms: tuple = ()
 
-    def _bind(self, dyads, sparse=None):
-        self.note("bind", sparse=sparse)
-        return ToyModel(self, dyads, sparse)
+    def _check(self, dyads):
+        pass
+
+    def _explained(self, dyads):
+        return None
+
+    def _form(self, dyads, partition, sparse=None):
+        return Form((), {None: "exact", True: "sparse", False: "dense"}[sparse])
+
+    def _bind(self, dyads, form=None):
+        return ToyModel(self, dyads, form)
 
     def note(self, event, **facts):
         if self.log:
@@ -108,25 +116,22 @@ class ToyModel:
     methods = ("vb", "mcmc")
     axes = AXES
 
-    def __init__(self, spec, dyads, sparse=None):
-        self.spec, self.dyads, self.sparse = spec, dyads, sparse
+    def __init__(self, spec, dyads, form=None):
+        self.spec, self.dyads, self.form = spec, dyads, form
         self.ties, self.translates = spec.ties, spec.translates
 
     def check(self, n_communities, dim, method, copies):
         if n_communities > self.spec.most or copies > self.spec.copies:
             raise InputError("That is too many.")
 
-    def explore(self, n_communities, dim, starts, seed, threads, tick):
-        spec = self.spec
-        spec.note("explore", n_communities=n_communities, threads=threads, starts=starts)
+    def start(self, partition, dim, seed, threads, tick, previous=None):
+        spec, n_communities = self.spec, partition.n_communities
+        spec.note("start", n_communities=n_communities, threads=threads)
         if n_communities in spec.failing:
             raise ArithmeticError(f"no luck with {n_communities}")
         tick(1)
         dim = dim or (spec.best_dim if n_communities == spec.best else spec.best_dim + 1)
         score = abs(n_communities - spec.best) + abs(dim - spec.best_dim)
-        if spec.false_best:  # as with real scores, too many communities then cost little
-            score = 5.5 if n_communities == spec.false_best else score
-            score = score / 10 + 0.1 if n_communities > spec.best else score
         score += 0.1 * np.random.default_rng(seed).random()
         state = truth(*self.dyads.present.shape, n_communities, dim)
         return Start(state, {"scale": 1.0}, score, {"carried": np.arange(3)})
@@ -141,7 +146,7 @@ class ToyModel:
         trace = {"elbo": np.full((1, max_iter if tol == 0 else min(max_iter, 5)), -start.score)}
         converged = max_iter > 5 and tol > 0
         parts = (state, rest, ends, ends, state, membership, trace, converged, start.priors)
-        return Posterior("vb", *parts, factors=factors, notes={"sparse": self.sparse})
+        return Posterior("vb", *parts, factors=factors, notes={"path": self.form.path})
 
     def sample(self, posterior, rng):
         return posterior.mean | {"level": np.array(rng.normal())}

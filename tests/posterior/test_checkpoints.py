@@ -56,9 +56,9 @@ def test_resuming_repeats_no_work_and_takes_up_the_saved_seed(tmp_path):
     (tmp_path / "log").mkdir()
     spec = toy.Toy(log=str(tmp_path / "log"))
     first = run(tmp_path / "run", count="auto", spec=spec, seed=None)
-    work = len(spec.events("explore") + spec.events("chain"))
+    work = len(spec.events("start") + spec.events("chain"))
     toy.assert_same(run(tmp_path / "run", count="auto", spec=spec, seed=None), first)
-    assert len(spec.events("explore") + spec.events("chain")) == work
+    assert len(spec.events("start") + spec.events("chain")) == work
 
 
 def test_a_killed_process_resumes_to_the_same_draws(tmp_path):

@@ -45,7 +45,7 @@ def test_one_seed_gives_one_result_whatever_n_jobs(local, n_jobs):
 def test_chains_share_the_threads_as_memory_allows(logged, n_jobs, copies, each):
     run(replace(logged, copies=copies), n_jobs=n_jobs)
     assert {event["threads"] for event in logged.events("chain")} == {each}
-    assert [event["threads"] for event in logged.events("explore")] == [n_jobs or 1]
+    assert [event["threads"] for event in logged.events("start")] == [n_jobs or 1]
 
 
 def test_candidates_and_their_chains_together_keep_to_the_memory(logged):
@@ -162,7 +162,7 @@ def test_a_thread_pool_gives_the_local_result_and_stays_open(local):
 def assert_bound_once_by_each_worker(spec):
     workers = [event["pid"] for event in spec.events("bind") if event["pid"] != os.getpid()]
     assert 0 < len(workers) == len(set(workers))
-    assert {event["pid"] for event in spec.events("explore") + spec.events("chain")} <= set(workers)
+    assert {event["pid"] for event in spec.events("start") + spec.events("chain")} <= set(workers)
 
 
 @pytest.fixture
