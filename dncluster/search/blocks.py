@@ -8,7 +8,7 @@ import numpy as np
 from ..core.protocol import Array
 from ._paths import Sweeper
 from .cells import Cells, renumber
-from .lives import alive
+from .lives import alive, separated
 from .merging import MergePath
 from .moves import Moves
 from .score import Likelihood, Planted
@@ -45,6 +45,11 @@ class Blocks:
 
     def relabelled(self, labels: Array) -> "Blocks":
         return Blocks.of(self.cells, labels, self.model, self.own_rates)
+
+    def separated(self) -> "Blocks":
+        """With a new label wherever one passes to an unrelated group."""
+        labels = separated(self.cells, self.labels, self.sizes)
+        return self if labels is self.labels else self.relabelled(labels)
 
     def under(self, model: Likelihood, own_rates: bool) -> "Blocks":
         if (model, own_rates) == (self.model, self.own_rates):
@@ -95,9 +100,16 @@ class Blocks:
         return MergePath.of(self.between, self._totals[0], self.volumes.T, members, self.model)
 
     @cached_property
+    def cohesive(self) -> Array:
+        """(G,): whether each community has more ties inside than degrees expect, by a standard
+        error. One that has not is a home for misfits, such as hubs, and no community."""
+        expected = np.square(self.volumes).sum(axis=0) / 2
+        return self.inside.sum(axis=0) > expected + np.sqrt(expected * self.model.dispersion)
+
+    @cached_property
     def lives(self) -> Array:
-        """(T, G): whether each community is alive. One without a tie inside never is."""
-        return alive(self.inside / self.model.dispersion)
+        """(T, G): whether each community is alive."""
+        return alive(self.inside / self.model.dispersion) & (self.cohesive | (self.count == 1))
 
     def sweeper(self, labels: Array, lives: Array) -> Sweeper:
         """One that starts from ``labels``, a copy of these, and keeps them within ``lives``."""

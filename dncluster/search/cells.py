@@ -105,6 +105,12 @@ class Cells:
         """Those who have a cell."""
         return len(self.first) - 1
 
+    def first_of_spell(self, labels: Array) -> Array:
+        """Whether each cell begins a run of its actor's cells with one label."""
+        begins = ~self.follows
+        begins[1:] |= labels[1:] != labels[:-1]
+        return begins
+
     def graph_of(self, ties: tuple[Array, Array, Array]) -> CellGraph:
         return CellGraph(*ties, self.first, self.time, self.volume, self.n_times)
 

@@ -11,13 +11,11 @@ from .blocks import MOST_WITH_OWN_RATES, Blocks
 from .cells import Cells
 from .dynamic import DynamicSearch
 from .resizing import resized
-from .run import search
+from .run import IN_DOUBT, search
 
 _FIRM = 2.0
 """Nats for each cell. A latent position for each cell costs a variational bound about that much,
 so communities that score less would not survive it."""
-_IN_DOUBT = 1.0
-"""Nats for each cell, within which the block model's own misfit can account for a community."""
 
 
 class Communities:
@@ -75,7 +73,7 @@ class Communities:
         if not self.firm or count <= 2:
             return False
         cells = len(self._blocks[self.count].labels)
-        return self.score(count - 1) - self.score(self.count) < 2 * _IN_DOUBT * cells
+        return self.score(count - 1) - self.score(self.count) < 2 * IN_DOUBT * cells
 
     def partition(self, count: int, free: bool = False) -> Partition:
         """With ``free``, a model may refine the labels even if they are not ``firm``."""

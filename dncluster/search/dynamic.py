@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core.protocol import Tick
 from .blocks import Blocks
-from .lives import separated
 from .spans import merged_in_spans
 from .splitting import halved, parents
 from .static import MOST_COMMUNITIES
@@ -20,7 +19,8 @@ _SETTLED = 2e-3
 
 
 def _better(new: Blocks, old: Blocks) -> bool:
-    return new.count <= MOST_COMMUNITIES and new.score > old.score + 1e-6
+    allowed = new.count == 1 or (new.count <= MOST_COMMUNITIES and bool(new.cohesive.all()))
+    return allowed and new.score > old.score + 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class DynamicSearch:
 
     def improved(self, blocks: Blocks) -> Blocks:
         """Sweeps, merges and splits under two rates, for as long as the score rises."""
-        blocks = self._merged(max(blocks, self.swept(blocks), key=lambda one: one.score))
+        swept = self.swept(blocks)
+        blocks = self._merged(blocks if _better(blocks, swept) else swept)
         for _ in range(_ROUNDS):
             split = self._split(blocks)
             if split is None or not _better(split := self._merged(self.swept(split)), blocks):
@@ -59,7 +60,7 @@ class DynamicSearch:
             labels = merged_in_spans(blocks, blocks.rates)
             if np.array_equal(labels, blocks.labels):
                 break
-            merged = self.swept(self._separated(blocks.relabelled(labels)))
+            merged = self.swept(blocks.relabelled(labels).separated())
             if not _better(merged, blocks):
                 break
             blocks = merged
@@ -75,9 +76,4 @@ class DynamicSearch:
         first = np.flatnonzero(np.diff(parents(halves, blocks)) == 0)
         labels = merged_in_spans(halves, blocks.rates, first * halves.count + first + 1)
         split = blocks.relabelled(labels)
-        return self._separated(split) if split.count > blocks.count else None
-
-    @staticmethod
-    def _separated(blocks: Blocks) -> Blocks:
-        labels = separated(blocks.cells, blocks.labels, blocks.sizes)
-        return blocks if labels is blocks.labels else blocks.relabelled(labels)
+        return split.separated() if split.count > blocks.count else None

@@ -70,10 +70,8 @@ class Moves:
     @property
     def shares(self) -> Array:
         """(G,): the chance that a spell is in each community."""
-        spells = self.entries + np.bincount(
-            self.target, self.size * self.is_event, len(self.entries)
-        )
-        return (spells + 1) / (spells + 1).sum()
+        led = np.bincount(self.target, self.size * self.is_event, len(self.entries))
+        return (self.entries + led + 1) / (self.entries + led + 1).sum()
 
     def chain(self, n_times: int) -> tuple[Array | float, ...]:
         """The last argument of ``Sweeper``: the log shares, log(1 − ρ) and log ρ; then the events

@@ -15,6 +15,8 @@ from .fine import refined
 from .probabilities import with_lineage
 from .static import Grouping, StaticSearch
 
+IN_DOUBT = 1.0
+"""Nats for each cell: a lead that the block model's own misfit can account for."""
 _FEW_CELLS = 30_000
 """Up to here, a rate for each pair is tried even where two rates seem to do."""
 
@@ -50,13 +52,18 @@ def search(
         """The best labels at φ = 1, if they leave the ties independent."""
         stage("Looking for finer communities")
         plain = replace(model, dispersion=1.0)
-        blocks = dynamic.improved(blocks.under(plain, False)).at_best()
+        planted = dynamic.improved(blocks.under(plain, False))
+        blocks = planted.at_best()
+        if not planted.lives.all() and blocks.score - planted.score < IN_DOUBT * len(cells):
+            # A community's own rate changes with its size, and a new label at each event would
+            # stand in for that. Two rates do nearly as well, and keep the events clean.
+            return planted if dependence(planted, rng) <= INDEPENDENT else None
         worth_trying = blocks.own_rates or len(cells) <= _FEW_CELLS
         if worth_trying and blocks.count <= MOST_WITH_OWN_RATES:
             if dependence(blocks, rng) > INDEPENDENT**1.5:
                 return None
             parts = over_time(static.finer(grouping, max(12, 2 * blocks.count)))
-            fine = refined(dynamic, parts.under(plain, True)).at_best()
+            fine = refined(dynamic, parts.under(plain, True)).separated().at_best()
             blocks = best(blocks, fine if fine.own_rates else dynamic.improved(fine))
         return blocks if dependence(blocks, rng) <= INDEPENDENT else None
 

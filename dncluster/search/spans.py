@@ -47,7 +47,7 @@ def _best_spans(blocks: Blocks, rates: Planted, pairs: Array | None = None) -> t
 
     # Merged, the pair's moves cost nothing, and those who enter need not say which side they join.
     between = _table(pairs, flows, moves.time, moves.cost, n_times)
-    begins = ~cells.follows | (blocks.labels != np.roll(blocks.labels, 1))
+    begins = cells.first_of_spell(blocks.labels)
     keys = cells.time[begins] * count + blocks.labels[begins]
     entering = np.bincount(keys, minlength=n_times * count).reshape(n_times, count)
     crossing = [

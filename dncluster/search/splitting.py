@@ -20,7 +20,7 @@ def halved(blocks: Blocks, rng: np.random.Generator, by_spell: bool) -> Blocks:
     cells, labels = blocks.cells, blocks.labels
     graph = cells.graph_of(cells.graph.within(labels))
     group = cells.time.astype(np.intp) * blocks.count + labels
-    spell = np.cumsum(~cells.follows | (labels != np.roll(labels, 1))) - 1
+    spell = np.cumsum(cells.first_of_spell(labels)) - 1
     lengths = np.bincount(spell)
     degree = graph.spread(np.ones(len(cells), dtype=np.float32))
     share = degree / np.maximum(np.bincount(group, degree)[group], 1e-30)

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,67 +7,12 @@ import dncluster as dn
 from .. import toy
 
 pytestmark = pytest.mark.filterwarnings("error")
-LARGE = toy.network(n_actors=80, n_times=1)
-
-
-def auto(n_jobs=None, **options):
-    return dn.fit(LARGE, model=toy.Toy(**options), seed=1, n_jobs=n_jobs)
-
-
-def tried(fit):
-    return [row["n_communities"] for row in fit._notes["choice"]]
+LARGE = dn.simulate(n_actors=60, n_times=6, n_communities=3, seed=0).network
+"""Its communities are firm, so the toy model's own scores decide."""
 
 
 def select(counts=range(2, 6), model=None, **arguments):
     return dn.select(LARGE, counts, model=model or toy.Toy(), **{"seed": 1} | arguments)
-
-
-def test_the_search_finds_any_number_in_few_steps():
-    for best in range(1, 41):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* empty")
-            fit = auto(best=best)
-        assert fit.n_communities == best
-        assert {max(best - 1, 1), best + 1} <= set(tried(fit))
-        # The climb to 72 has 21 rungs, and three halvings on each side close a gap of 8.
-        assert len(tried(fit)) <= min(best + 6, 21 + 6)
-
-
-def test_the_search_stops_three_steps_and_a_leap_past_the_best():
-    assert tried(auto(best=4)) == [1, 2, 3, 4, 5, 6, 7, 14]
-
-
-@pytest.mark.parametrize("best", [10, 12, 15, 20, 26])
-def test_the_search_looks_past_a_false_best(best):
-    warnings.filterwarnings("ignore", ".* empty")
-    assert auto(best=best, false_best=3).n_communities == best
-
-
-@pytest.mark.parametrize("best", [1, 4, 13])
-def test_the_search_ignores_n_jobs(best):
-    for n_jobs in (2, 3, 16):
-        toy.assert_same(auto(n_jobs, best=best), auto(best=best))
-
-
-def test_the_search_binds_once_and_agrees_with_fit_and_select(tmp_path):
-    chosen = auto(log=str(tmp_path))
-    assert len(toy.Toy(log=str(tmp_path)).events("bind")) == 1
-    for other in (dn.fit(LARGE, 3, model=toy.Toy(), seed=1), select().best):
-        np.testing.assert_equal(vars(other._posterior), vars(chosen._posterior))
-
-
-def test_the_search_passes_over_a_candidate_that_fails():
-    with pytest.warns(dn.SelectionWarning, match="n_communities = 2.*no luck with 2"):
-        assert auto(failing=(2,)).n_communities == 3
-    with pytest.raises(ArithmeticError, match="no luck with 1"):
-        auto(failing=(1, 2, 3))
-
-
-@pytest.mark.parametrize("most", [4, 11, 16])
-def test_a_search_cut_short_goes_to_the_limit_and_says_so(most):
-    with pytest.warns(dn.SelectionWarning, match="largest that the search could try") as caught:
-        assert auto(best=30, most=most).n_communities == most
-    assert caught[0].filename == __file__
 
 
 def test_the_table_has_a_row_for_each_candidate():

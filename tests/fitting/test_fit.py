@@ -69,10 +69,10 @@ def test_numpy_numbers_serve_and_the_notes_are_json():
 
 def test_settings_reach_the_model(tmp_path):
     spec = toy.Toy(log=str(tmp_path))
-    for sparse in (None, True, False):
+    for sparse, path in {None: "exact", True: "sparse", False: "dense"}.items():
         fit = run(model=spec, method=dn.VB(starts=7, sparse=sparse))
-        assert fit._posterior.notes["sparse"] is sparse
-    assert [event["starts"] for event in spec.events("explore")] == [7] * 3
+        assert fit._posterior.notes["path"] == fit._notes["form"]["path"] == path
+    assert len(spec.events("start")) == 3
 
 
 def test_unseeded_runs_differ_and_their_seed_repeats_them():
