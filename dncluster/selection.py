@@ -124,7 +124,9 @@ def select(
     resources, number = Resources.checked(n_jobs, executor, progress), whole_seed(seed)
     network = as_network(data)
     groups = [
-        Candidates(label, Job.checked(network, spec, settings[label], number), counts, dims, criterion)
+        Candidates(
+            label, Job.checked(network, spec, settings[label], number), counts, dims, criterion
+        )
         for label, spec in specs.items()
     ]
     for group in groups:

@@ -147,7 +147,9 @@ class ToyModel:
         trace = {"elbo": np.full((1, max_iter if tol == 0 else min(max_iter, 5)), -start.score)}
         converged = max_iter > 5 and tol > 0
         parts = (state, rest, ends, ends, state, membership, trace, converged, start.priors)
-        return Posterior("vb", *parts, factors=factors, notes={"path": self.form and self.form.path})
+        return Posterior(
+            "vb", *parts, factors=factors, notes={"path": self.form and self.form.path}
+        )
 
     def sample(self, posterior, rng):
         return posterior.mean | {"level": np.array(rng.normal())}

@@ -16,7 +16,6 @@ _SEED_BITS = 53
 """So that a recorded seed is exact in any reader of JSON."""
 
 
-
 def size_or_auto(name: str, value: Any) -> int | None:
     if isinstance(value, str) and value == "auto":
         return None

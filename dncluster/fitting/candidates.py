@@ -88,7 +88,9 @@ class Candidates:
             return best
         return min((one for one in fitted if one.dim == best.dim), key=lambda one: one.bic)
 
-    def _start(self, pool: WorkerPool, choice: Choice, dims: Sequence[int | None]) -> list[Candidate]:
+    def _start(
+        self, pool: WorkerPool, choice: Choice, dims: Sequence[int | None]
+    ) -> list[Candidate]:
         job = self.job
         candidates = [Candidate(self.label, count, dim) for count in self.counts for dim in dims]
         for one in candidates:

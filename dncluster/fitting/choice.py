@@ -70,7 +70,10 @@ class Choice:
         """What a fit records of how it was made, as JSON values."""
         found = self.communities
         search = {"dispersion": found.dispersion, "own_rates": found.own_rates}
-        return self.job.notes() | {"search": search, "cautions": advice.on_silence(self.job.network._dyads)}
+        return self.job.notes() | {
+            "search": search,
+            "cautions": advice.on_silence(self.job.network._dyads),
+        }
 
     def account(self, start: Start, count: int | None, dim: int | None) -> dict[str, Any]:
         """The notes, with what the summary says of the sizes that were not given."""

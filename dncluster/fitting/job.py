@@ -83,7 +83,9 @@ class Job:
 
     def settled(self, partition: Partition) -> "Job":
         """In the form, of terms and path, that the data and these communities call for."""
-        return self.in_form(self.spec._form(self.network._dyads, partition, self.plan.method.sparse))
+        return self.in_form(
+            self.spec._form(self.network._dyads, partition, self.plan.method.sparse)
+        )
 
     def check_size(self, size: Size) -> None:
         """Raise ``InputError`` if no method could make a fit of this size."""

@@ -50,7 +50,9 @@ def _merged(blocks: Blocks) -> Blocks:
     gains, names = merge_gains(blocks), np.arange(blocks.count, dtype=np.int32)
     best = gains.argmax(axis=1)
     mutual = (best[best] == names) & (best < names) & (gains[names, best] > 0)
-    return blocks.relabelled(np.where(mutual, best, names)[blocks.labels]) if mutual.any() else blocks
+    return (
+        blocks.relabelled(np.where(mutual, best, names)[blocks.labels]) if mutual.any() else blocks
+    )
 
 
 def _realigned(blocks: Blocks) -> Blocks:

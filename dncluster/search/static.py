@@ -56,9 +56,7 @@ class Grouping:
     @cached_property
     def path(self) -> MergePath:
         groups = self.groups
-        return MergePath.of(
-            groups.dense(), groups.inside, groups.volumes, groups.sizes, self.model
-        )
+        return MergePath.of(groups.dense(), groups.inside, groups.volumes, groups.sizes, self.model)
 
     def capped(self, most: int) -> "Grouping":
         """With all but the largest communities joined to the large one that they are most tied
