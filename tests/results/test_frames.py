@@ -229,3 +229,38 @@ def test_arviz_finds_the_same_diagnostics(gibbs):
     np.testing.assert_array_equal(
         np.ravel(tree["sample_stats"]["lp"]), gibbs.trace["log_posterior"]
     )
+
+
+def test_effects_that_change_in_time_have_their_frames(with_terms):
+    posterior, present = with_terms._posterior, with_terms.network._dyads.present
+    table = with_terms.actor_snapshots
+    pd.testing.assert_frame_equal(table[["actor", "t"]], with_terms.network.presence)
+    np.testing.assert_array_equal(table["sending"], posterior.mean["sending"][present])
+    np.testing.assert_array_equal(table["sending_sd"], posterior.sd["sending"][present])
+    assert with_terms.snapshots["t"].tolist() == with_terms.network.times.tolist()
+    assert with_terms.snapshots.eval("snapshot_activity_lower < snapshot_activity").all()
+
+
+def test_a_spread_that_the_method_does_not_give_is_empty(vb):
+    posterior = dataclasses.replace(vb._posterior, lower={}, upper={})
+    fit = dn.Fit(vb.network, vb.model, posterior, vb._notes)
+    for column in (
+        fit.parameters["lower"],
+        fit.transitions["upper"],
+        fit.actors["precision_lower"],
+    ):
+        assert column.isna().all()
+
+
+def test_summary_tells_the_terms_the_cautions_and_candidates_without_a_dim(with_terms):
+    rows = [{"n_communities": g, "dim": None, "score": 10.0 - g} for g in (2, 3)]
+    notes = with_terms._notes | {"cautions": ["Mind <this>."], "choice": rows}
+    summary = dn.Fit(with_terms.network, with_terms.model, with_terms._posterior, notes).summary()
+    assert "same(desk/floor)" in summary and "multiplies the odds" in " ".join(summary.split())
+    assert "Caution      Mind <this>." in summary and "&lt;this&gt;" in summary.html
+    assert summary.splitlines()[-1].split() == ["3", "7", "<-", "fitted"]
+
+
+def test_summary_makes_no_draws(vb, monkeypatch):
+    monkeypatch.setattr(type(vb._model), "sample", pytest.fail)
+    assert "BIC" in dn.Fit(vb.network, vb.model, vb._posterior, vb._notes).summary()

@@ -33,19 +33,20 @@ def rewrite(path, change):
             archive.writestr(name, data)
 
 
-@pytest.mark.parametrize("name", ["vb", "gibbs", "distance", "ranks"])
+@pytest.mark.parametrize("name", ["vb", "gibbs", "distance", "ranks", "with_terms"])
 def test_a_loaded_or_unpickled_fit_is_the_same(name, request, tmp_path, few_draws):
     fit = request.getfixturevalue(name)
     fit.save(str(tmp_path / "fit"))
     loaded, unpickled = dn.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))
     for other in (loaded, unpickled):
-        for frame in [*COLUMNS, "trace", "transition_matrix"]:
+        for frame in [*COLUMNS, "trace", "transition_matrix", "snapshots", "actor_snapshots"]:
             pd.testing.assert_frame_equal(
                 getattr(other, frame), getattr(fit, frame), check_exact=True
             )
         assert other.map.positions.equals(fit.map.positions)
         assert (other.model, other.priors) == (fit.model, fit.priors)
     assert loaded.summary() == dn.Fit(fit.network, fit.model, fit._posterior, fit._notes).summary()
+    assert (loaded._form, loaded.network._reading) == (fit._form, fit.network._reading)
     who = fit.network.actors[:3]
     assert loaded.predict(actors=who).equals(fit.predict(actors=who))
     assert loaded.forecast(actors=who).equals(fit.forecast(actors=who))

@@ -193,7 +193,10 @@ class Distant(Executor):
 
     def submit(self, work, call):
         future = Future()
-        if call.item == (self.lost_on, None):
+        if (
+            isinstance(call.item, tuple)
+            and getattr(call.item[0], "n_communities", 0) == self.lost_on
+        ):
             future.set_exception(ConnectionError("the worker died"))
         else:
             future.set_result(pickle.loads(pickle.dumps(work(pickle.loads(pickle.dumps(call))))))
