@@ -145,7 +145,8 @@ class Estimates:
         Returns
         -------
         pandas.DataFrame
-            ``community, size, initial_probability, x1 … xp``. ``size`` is the mean number of
+            ``community, size, initial_probability, x1 … xp, first_t, last_t``. The last two are the
+            first and last snapshot in which it has a member. ``size`` is the mean number of
             members in a snapshot. ``x`` is a direction in the projection model. In the distance
             model it is a location, and the covariance follows as ``shape_1_1, shape_1_2 …``.
 

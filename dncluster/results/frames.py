@@ -11,6 +11,7 @@ import pandas as pd
 from ..core import team
 from ..core.dyads import Dyads
 from ..core.protocol import Array, State
+from ..search import census
 
 Axes = Mapping[str, tuple[str, ...]]
 
@@ -114,22 +115,20 @@ def effects(
 def communities(keys: Keys, axes: Axes, state: State) -> pd.DataFrame:
     """``size`` is the mean number of present members in a snapshot."""
     count, dim = state["centres"].shape
+    members = census(state["labels"], keys.present, count)
     columns = {
         "community": np.arange(count, dtype=np.int64),
-        "size": sizes(state["labels"], keys.present, count).mean(axis=0),
+        "size": members.mean(axis=0),
         "initial_probability": state["initial"],
         **numbered("x", state["centres"]),
     }
     for name in entries(axes, state, "community", "dim", "dim"):
         for a, b in zip(*np.triu_indices(dim), strict=True):
             columns[f"{name.removesuffix('s')}_{a + 1}_{b + 1}"] = state[name][:, a, b]
+    seen = members > 0
+    for name, t in {"first_t": seen.argmax(axis=0), "last_t": ~seen[::-1].argmax(axis=0)}.items():
+        columns[name] = pd.Series(keys.times.take(t)).where(seen.any(axis=0))
     return pd.DataFrame(columns)
-
-
-def sizes(labels: Array, present: Array, count: int) -> Array:
-    """(T, G): the members of each community who are present."""
-    rows = zip(labels, present, strict=True)
-    return np.array([np.bincount(z[here], minlength=count) for z, here in rows], dtype=np.int64)
 
 
 def block_densities(dyads: Dyads, labels: Array, count: int, values: bool = False) -> State:
@@ -144,7 +143,7 @@ def block_densities(dyads: Dyads, labels: Array, count: int, values: bool = Fals
         for name, weigh in weights.items():
             sums[name] += np.bincount(blocks, weigh(dyads.y[rows]), count**2).reshape(count, count)
     sums = {name: one if dyads.directed else one + one.T for name, one in sums.items()}
-    members = sizes(labels, dyads.present, count).astype(np.float64)
+    members = census(labels, dyads.present, count).astype(np.float64)
     seen = sums.get("rows", members.T @ members - np.diag(members.sum(axis=0))) - sums["gaps"]
     seen[seen <= 0] = np.nan
     return {"density": sums["ties"] / seen} | ({"mean": sums["values"] / seen} if values else {})

@@ -14,13 +14,14 @@ from ..models import Spec
 from ..posterior import diagnostics
 from . import checking, criteria, frames, prediction
 from . import pairs as asked
-from .estimates import Estimates, Mode, UnavailableError
+from .estimates import Mode, UnavailableError
 from .frames import Keys, cached_frame
 from .pairs import PairsLike
 from .simulated import Simulation
+from .structure import Structure
 
 
-class Inference(Estimates):
+class Inference(Structure):
     """All that ``Fit`` answers in numbers. Summaries, plots and files are made from it."""
 
     def __init__(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.protocol import Array
 from ..posterior import labels
+from ..search import census
 from . import frames
 from .inference import Inference
 from .report import Fact, Summary, Table
@@ -27,7 +28,7 @@ _ADRIFT_TEXT = (
 
 def summarise(fit: Inference) -> Summary:
     title = f"{fit._model.name.capitalize()} model, fitted by {METHODS[fit.method]}"
-    members = frames.sizes(fit._state["labels"], fit._keys.present, fit.n_communities)
+    members = census(fit._state["labels"], fit._keys.present, fit.n_communities)
     events = getattr(fit, "events", pd.DataFrame())
     facts = [*_data(fit), *_choices(fit), *_findings(fit, members, events), *_run(fit)]
     tables = [_communities(fit, members)]

@@ -1,7 +1,9 @@
 """The communities and their number, from the ties alone. Both models start here."""
 
 from .communities import Communities
+from .events import census, find_events
+from .hierarchy import merges
 from .static import MOST_COMMUNITIES
 from .weights import tie_weights
 
-__all__ = ["MOST_COMMUNITIES", "Communities", "tie_weights"]
+__all__ = ["MOST_COMMUNITIES", "Communities", "census", "find_events", "merges", "tie_weights"]

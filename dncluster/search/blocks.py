@@ -71,19 +71,20 @@ class Blocks:
         return self.between * halves, self.volumes.T @ self.volumes * halves
 
     @property
-    def _totals(self) -> tuple[float, float]:
+    def totals(self) -> tuple[float, float]:
+        """The weight inside communities, and what degrees alone expect there."""
         return float(self.inside.sum()), float(np.square(self.volumes).sum() / 2)
 
     @cached_property
     def rates(self) -> Planted:
-        return self.model.rates(*self._totals)
+        return self.model.rates(*self.totals)
 
     @cached_property
     def score(self) -> float:
         if self.count == 1:
             return 0.0
         if not self.own_rates:
-            return float(self.model.planted(*self._totals)) + self.moves.log_prior
+            return float(self.model.planted(*self.totals)) + self.moves.log_prior
         whole = np.array(self.model.total)
         fit = np.triu(self.model.block(*self.tables)).sum() - self.model.block(whole, whole)
         return float(fit) + self.moves.log_prior
@@ -97,7 +98,7 @@ class Blocks:
     def path(self) -> MergePath:
         spells = np.bincount(self.labels, 1 / np.diff(self.cells.first)[self.cells.owner])
         members = np.maximum(spells.round(), 1)
-        return MergePath.of(self.between, self._totals[0], self.volumes.T, members, self.model)
+        return MergePath.of(self.between, self.totals[0], self.volumes.T, members, self.model)
 
     @cached_property
     def cohesive(self) -> Array:

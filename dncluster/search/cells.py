@@ -11,6 +11,9 @@ from . import _moves
 from ._paths import CellGraph
 from .score import Likelihood
 
+_SAMPLE = 100_000
+"""Ties times snapshots, from which to measure the dispersion."""
+
 
 def renumber(labels: Array) -> tuple[Array, int]:
     """The labels as 0 … G − 1, in the order that they had, and G."""
@@ -124,9 +127,26 @@ class Cells:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        """With φ = Σ w² / Σ w over pairs, which is how many times the average tie is seen."""
-        weights = self.summed.weights
-        dispersion = float(np.einsum("i,i->", weights, weights, dtype=float)) / (2 * self.total)
         pairs = np.bincount(self.time, minlength=self.n_times) ** 2 / (2 - self.directed)
         density = float(self.totals @ (self.totals / pairs.clip(1))) / self.total
-        return Likelihood(self.total, density, max(dispersion, 1.0))
+        return Likelihood(self.total, density, self._dispersion())
+
+    def _dispersion(self) -> float:
+        """φ: how many times the variance of a pair's summed weight is that of independent ties.
+
+        It is 1 + (seen − expected) / (1 − p). ``seen`` is how often the average tie is there
+        again, in another snapshot or the other way round. ``expected`` is how often degrees alone
+        expect that, and p is their mean chance on each of those occasions.
+        """
+        summed, ways, (starts, partners, weights) = self.summed, 1 + self.directed, self.ties
+        seen = np.einsum("i,i->", summed.weights, summed.weights, dtype=float) / 2 / self.total - 1
+        entries = np.arange(0, len(partners), 1 + len(partners) * self.n_times // _SAMPLE)
+        own, other = np.searchsorted(starts, entries, side="right") - 1, partners[entries]
+        products = summed.volumes[self.owner[own]] * summed.volumes[self.owner[other]]
+        chances = np.minimum(products / ways, 1)
+        again = ways * chances.sum(axis=1) - chances[np.arange(len(own)), self.time[own]]
+        occasions = ways * np.count_nonzero(products, axis=1) - 1
+        expected, possible = (np.average(x, weights=weights[entries]) for x in (again, occasions))
+        if not expected < min(seen, possible):
+            return 1.0
+        return float(1 + min((seen - expected) / (1 - expected / possible), seen))

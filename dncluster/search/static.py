@@ -116,7 +116,11 @@ class StaticSearch:
 
     def _from_scratch(self, resolution: float) -> Grouping:
         alone = np.arange(len(self.graph), dtype=np.int32)
-        found = self._climb(alone, resolution, 0.0, 0.0, divide=False).capped(_MOST_MERGED)
+        found = self._climb(alone, resolution, 0.0, 0.0, divide=False)
+        return self.improved(found.capped(_MOST_MERGED))
+
+    def improved(self, found: Grouping) -> Grouping:
+        """Merge communities and move actors by turns, for as long as the score rises."""
         for _ in range(_ROUNDS):
             found, before = self._polished(self._merged(found)), found.score
             if found.score <= before + 1e-3 * abs(before):

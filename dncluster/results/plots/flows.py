@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.protocol import Array
+from ...search import census
 from .. import frames, palette
 from ..inference import Inference
 from . import style
@@ -24,7 +25,7 @@ def draw(ax: Any, fit: Inference, shown: Array) -> None:
     band = np.full(fit.n_communities, len(shown), dtype=np.int32)
     band[shown] = np.arange(len(shown))
     z = band[fit._state["labels"]]
-    sizes = frames.sizes(z, present, count)
+    sizes = census(z, present, count)
     moves = np.zeros((len(z) - 1, count, count))
     for k, both in enumerate(present[:-1] & present[1:]):
         moves[k].flat = np.bincount(z[k, both] * count + z[k + 1, both], minlength=count**2)
