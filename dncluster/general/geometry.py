@@ -51,6 +51,8 @@ class Geometry(Protocol):
     """Its entries in a state, besides the common ones, and its factors as ``factor:name``."""
     intercept_sd: float | None
     """The prior sd of the ``intercept`` that the design is to add; None for no such column."""
+    draws_quickly: bool
+    """Whether it has ``draw_binary``."""
     given: Mapping[str, float]
     """The priors that the user gave."""
 
@@ -79,6 +81,18 @@ class Geometry(Protocol):
 
     def latents(self, design: Design, start: Start) -> Latents:
         """Its unknowns as the sampler takes them, with the start's shapes and priors."""
+
+    def draw_binary(
+        self,
+        state: State,
+        t: int,
+        present: Array,
+        sending: Array,
+        receiving: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        """``i, j`` of logistic ties with η = its part + sending_i + receiving_j, in time that grows
+        with their number."""
 
     def next_positions(
         self, state: State, positions: Array, labels: Array, rng: np.random.Generator

@@ -1,6 +1,7 @@
 """A geometry, a kind of tie and some terms, bound to one network."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from typing import cast
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..core import memory, team
 from ..core.dyads import Dyads
 from ..core.errors import InputError
+from ..core.logistic import logistic
 from ..core.protocol import COMMON_AXES, Array, Chain, Partition, Posterior, Start, State, Tick
 from ..families import Family, Ranks
 from ..terms.design import Design
@@ -21,6 +23,8 @@ from .vb.method import VariationalBayes
 
 MAX_DIM = 32
 _DYADS_AT_ONCE = 2**18
+_LARGEST_DRAWN = 1000
+"""Actors, up to whom every dyad is drawn in turn."""
 _LARGEST_SUMMED = 2_000_000
 """Dyads. Beyond so many, a sparse fit's log-likelihood is estimated from a sample."""
 
@@ -100,6 +104,12 @@ class GeneralModel:
         terms = self.design.predictor(state, self.design.pairs(t, i, j))
         return np.asarray(self.geometry.predictor(state, t, i, j) + terms, dtype=float)
 
+    def remembering(self, dyads: Dyads) -> "GeneralModel":
+        """The same model, whose terms read the earlier ties of another network."""
+        other = copy(self)
+        other.design = self.design.remembering(dyads)
+        return other
+
     def _square(self, state: State, t: int, senders: Array, here: Array) -> Array:
         """η from each sender to each of ``here``, and −∞ to itself."""
         eta = self.predictor(state, np.array(t), senders[:, None], here[None])
@@ -122,6 +132,9 @@ class GeneralModel:
         self, state: State, t: int, present: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         here, theta = np.flatnonzero(present), self.family.theta(state)
+        many = len(here) > max(_LARGEST_DRAWN, 70 * len(state["centres"]))
+        if many and self.ties == "binary" and self.design.bounded and self.geometry.draws_quickly:
+            return self._draw_rare_ties(state, t, present, rng)
         found = [(here[:0], here[:0], np.zeros(0))]
         for block in team.blocks(len(here), max(1, _DYADS_AT_ONCE // max(len(here), 1))):
             senders = here[block, None]
@@ -149,6 +162,22 @@ class GeneralModel:
                 y = self.family.encode(values[np.ix_(here[block], here)])
                 seen = ~np.isnan(y) & (self.dyads.directed | (here[block, None] < here))
                 yield np.nan_to_num(y), self._square(state, t, here[block], here), seen
+
+    def _draw_rare_ties(
+        self, state: State, t: int, present: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """Draw each pair that was once tied, and thin a denser network's ties for the rest."""
+        n, design = np.int64(len(present)), self.design
+        sending, receiving = design.ceiling(state, t)
+        i, j = self.geometry.draw_binary(state, t, present, sending, receiving, rng)
+        ceiling = logistic(self.geometry.predictor(state, t, i, j) + sending[i] + receiving[j])
+        if design.remembers:
+            a, b = design.history.once_tied(t)
+            new = ~np.isin(i * n + j, a * n + b)
+            i, j, ceiling = np.r_[i[new], a], np.r_[j[new], b], np.r_[ceiling[new], np.ones(len(a))]
+        kept = rng.random(len(i)) * ceiling < logistic(self.predictor(state, np.array(t), i, j))
+        return i[kept], j[kept], np.ones(np.count_nonzero(kept))
+
 
     def log_likelihood(self, state: State) -> float:
         dyads, family, theta = self.dyads, self.family, self.family.theta(state)

@@ -193,12 +193,7 @@ def _strata(
 
 def _once_tied(design: Design, t: int, wanted: float) -> tuple[Array, Array, Array]:
     """``i, j`` of the dyads at t that had a tie before, either way round, and their chances."""
-    dyads, (since, i, j) = design.dyads, design.history.ever_tied
-    known = np.searchsorted(since, since.dtype.type(t))
-    keep = dyads.present[t].take(i[:known]) & dyads.present[t].take(j[:known])
-    i, j = i[:known][keep], j[:known][keep]
-    if dyads.directed:
-        i, j = np.r_[i, j], np.r_[j, i]
+    dyads, (i, j) = design.dyads, design.history.once_tied(t)
     if len(i) <= wanted:
         return i, j, np.ones(len(i))
     past = design.history.before(np.array(t), i, j)

@@ -8,7 +8,9 @@ from ..core.protocol import Array, Form, Partition
 from ..families import Family
 from ..terms import design
 from ..terms.automatic import supported
+from ..terms.design import Design
 from ..terms.term import Term, Terms, resolved
+from .explained import explained
 from .rows import sample_size
 
 _DENSE_WITH_COVARIATES = 400_000
@@ -36,7 +38,10 @@ class WithTerms:
 
     def _explained(self, dyads: Dyads) -> Array | None:
         """For each row, the log of the factor by which the named covariates raise its rate."""
-        return None
+        covariates = [term for term in self._terms() if term.is_covariate]
+        return (
+            explained(Design(covariates, dyads, self._family(dyads), 10.0)) if covariates else None
+        )
 
     def _form(self, dyads: Dyads, partition: Partition, sparse: bool | None = None) -> Form:
         """The terms that ``"auto"`` stands for, and the path. ``sparse`` is ``VB.sparse``."""

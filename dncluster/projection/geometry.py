@@ -16,6 +16,7 @@ from .general.latents import ProjectionLatents
 from .general.layout import DIMS, lay_out
 from .general.positions import Positions
 from .priors import Priors
+from .ties import draw_ties
 
 _LARGE, _LARGE_DIM = 200_000, 8
 """With so many actor-times, the automatic dimension is at most this."""
@@ -27,6 +28,7 @@ class ProjectionGeometry:
     name = "projection"
     methods: tuple[str, ...] = ("vb", "mcmc")
     translates = False
+    draws_quickly = True
 
     def __init__(self, dyads: Dyads, given: Mapping[str, float], papers: bool) -> None:
         self._dyads, self.given, self._papers = dyads, given, papers
@@ -70,6 +72,17 @@ class ProjectionGeometry:
 
     def latents(self, design: Design, start: Start) -> ProjectionLatents:
         return ProjectionLatents(start.state, start.priors)
+
+    def draw_binary(
+        self,
+        state: State,
+        t: int,
+        present: Array,
+        sending: Array,
+        receiving: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        return draw_ties(state, t, present, self._dyads.directed, rng, (sending, receiving))[:2]
 
     def next_positions(
         self, state: State, positions: Array, labels: Array, rng: np.random.Generator

@@ -13,7 +13,7 @@ from ..general.spec import WithTerms
 from ..terms.term import checked
 from .geometry import ProjectionGeometry
 from .model import ProjectionModel
-from .priors import Priors
+from .priors import GENERAL_ONLY, GeneralPriors
 
 FAMILIES: Mapping[str, type[families.Family]] = {
     "binary": families.Bernoulli,
@@ -36,8 +36,9 @@ class Projection(WithTerms):
     ----------
     priors
         Any of ``intercept_variance``, ``propensity_scale``, ``precision_shape``,
-        ``precision_scale``, ``initial_concentration``, ``transition_concentration`` and
-        ``stickiness``. The rest are set from the data.
+        ``precision_scale``, ``initial_concentration``, ``transition_concentration``,
+        ``stickiness``, ``propensity_mean``, ``propensity_shape`` and ``scaling_shape``. The rest
+        are set from the data.
     ties
         ``"binary"`` (logistic), ``"count"`` (negative binomial), ``"continuous"`` (normal) or
         ``"ordinal"`` (cumulative logit, for ratings and signed ties).
@@ -66,13 +67,15 @@ class Projection(WithTerms):
             raise InputError(
                 f"ties must be one of {', '.join(map(repr, FAMILIES))}; got {self.ties!r}.{hint}"
             )
-        object.__setattr__(self, "priors", Priors.checked(self.priors, "projection"))
+        object.__setattr__(self, "priors", GeneralPriors.checked(self.priors, "projection"))
         object.__setattr__(self, "terms", checked(self.terms))
 
     def _family(self, dyads: Dyads) -> families.Family:
         return FAMILIES[self.ties].of(dyads)
 
     def _suits_exact(self, dyads: Dyads, partition: Partition, dense: bool) -> bool:
+        if GENERAL_ONLY & set(self.priors or ()):
+            return False
         # The Pólya-Gamma bound overcharges an uncertain position by far where ties are rare.
         suits = dyads.n_actors <= _LARGEST_EXACT and not partition.held
         return dense or (suits and dyads.n_ties >= _LEAST_DENSITY * dyads.n_observed)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ..core.dyads import Dyads
 from ..core.protocol import INTERVAL, Array, Model, State
+from ..general.model import GeneralModel
 from . import pairs as asked
 from .frames import Keys
 
@@ -22,7 +23,8 @@ def goodness_of_fit(
 ) -> pd.DataFrame:
     """For ranks, ``best`` is the end that marks a favourite: ``"lowest"`` or ``"highest"``."""
     dyads = model.dyads
-    snapshots = [_Snapshot(dyads, t, best) for t in range(dyads.n_times)]
+    valued = isinstance(model, GeneralModel) and model.ties not in ("binary", "rank")
+    snapshots = [_Snapshot(dyads, t, best, valued) for t in range(dyads.n_times)]
     actual = [snapshot.observed() for snapshot in snapshots]
     observed = np.array([list(row.values()) for row in actual])
     simulated = np.array(
@@ -50,8 +52,8 @@ def goodness_of_fit(
 class _Snapshot:
     """Measures networks on the dyads that were observed at one time."""
 
-    def __init__(self, dyads: Dyads, t: int, best: str | None) -> None:
-        self.t, self.best, self.directed = t, best, dyads.directed
+    def __init__(self, dyads: Dyads, t: int, best: str | None, valued: bool) -> None:
+        self.t, self.best, self.valued, self.directed = t, best, valued, dyads.directed
         self.present = dyads.present[t]
         self.n = int(self.present.sum())
         self.places = np.cumsum(self.present) - 1
@@ -85,7 +87,10 @@ class _Snapshot:
             places = pd.Series(y).groupby(i).rank(method="first", ascending=self.best == "lowest")
             top = places.to_numpy() <= max(1, round((self.n - 1) / 4))
             i, j = i[top], j[top]
-        density = _share(len(i), self.n_observed)
+        density, mean = _share(len(i), self.n_observed), _share(y.sum(), self.n_observed)
+        square = _share(
+            (y - mean) @ (y - mean) + (self.n_observed - len(y)) * mean**2, self.n_observed
+        )
         i, j = self.places[i], self.places[j]
         if not self.directed:
             i, j = np.r_[i, j], np.r_[j, i]
@@ -109,6 +114,7 @@ class _Snapshot:
             "isolates": _share((sent + received == 0).sum(), self.n),
             **({"reciprocity": _share(mutual.sum(), len(i))} if self.directed else {}),
             "transitivity": _share(closed, two_paths),
+            **({"mean_value": mean, "value_sd": square**0.5} if self.valued else {}),
         }
 
 

@@ -264,7 +264,7 @@ class Inference(Structure):
         wanted = asked.in_snapshots(self._keys, pairs, actors, self._network.directed)
         draws = self._draws(prediction.draw_count(self._model))
         frame = prediction.predict(self._model, draws, self._keys, wanted)
-        return prediction.with_observed(frame, self._model, wanted) if observed else frame
+        return prediction.with_observed(frame, self._model.dyads, wanted) if observed else frame
 
     def forecast(
         self, steps: int = 1, pairs: PairsLike | None = None, *, actors: Iterable[Any] | None = None
@@ -287,6 +287,8 @@ class Inference(Structure):
         -------
         pandas.DataFrame
             ``i, j, step``, and ``probability`` for binary ties or ``expected`` for the others.
+            If the model has covariates, ``covariates`` says which of their values were used:
+            those given for the later time, and otherwise the latest.
 
         Examples
         --------
@@ -352,7 +354,9 @@ class Inference(Structure):
         """Statistics of each snapshot, beside those of networks drawn from the posterior.
 
         They are the density, the spread of the degrees, the share of isolates, reciprocity and
-        transitivity. Unobserved dyads are hidden in the drawn networks too.
+        transitivity, and with terms or the projection model's valued ties, the values' mean and
+        standard deviation. Unobserved dyads are hidden in the drawn networks too. Memory and
+        reciprocity read the observed snapshots before.
 
         Parameters
         ----------

@@ -36,10 +36,10 @@ class Listed:
         return self.t, self.i, self.j
 
     def add(self, function: DyadFunction, total: Array) -> None:
-        """Add the function's value at each dyad to ``total``."""
+        """Add the function's value at each dyad to the last axis of ``total``."""
         for first in range(0, len(self), CHUNK):
             part = slice(first, first + CHUNK)
-            total[part] += function(self.t[part], self.i[part], self.j[part])
+            total[..., part] += function(self.t[part], self.i[part], self.j[part])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,15 @@ class Grid:
         return t, i, j
 
     def add(self, function: DyadFunction, total: Array) -> None:
-        """Add the function's value at each dyad to ``total``."""
+        """Add the function's value at each dyad to the last axis of ``total``."""
         first = 0
         for t, i, j in self._blocks():
             wanted = i != j if self.ordered else i < j
-            values = np.broadcast_to(function(t, i, j), wanted.shape)[wanted]
-            total[first : first + len(values)] += values
-            first += len(values)
+            values = np.broadcast_to(function(t, i, j), total.shape[:-1] + wanted.shape)
+            count = np.count_nonzero(wanted)
+            for place in np.ndindex(total.shape[:-1]):
+                total[place][first : first + count] += values[place][wanted]
+            first += count
 
     def _blocks(self) -> Iterator[tuple[int, Array, Array]]:
         for t, who in self.members.items():

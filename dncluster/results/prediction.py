@@ -6,8 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..core.dyads import Dyads
 from ..core.protocol import Array, Model, Posterior, State
+from ..general.future import Future
+from ..general.model import GeneralModel
 from ..posterior.labels import matrix
+from ..terms import activity
 from . import pairs as asked
 from .frames import Keys
 from .pairs import Pairs
@@ -36,8 +40,8 @@ def predict(model: Model, states: Iterable[State], keys: Keys, pairs: Pairs) -> 
     return keys.by_dyad(*pairs.indices(), **{_column(model): total / count})
 
 
-def with_observed(frame: pd.DataFrame, model: Model, pairs: Pairs) -> pd.DataFrame:
-    return frame.assign(y=asked.observed(model.dyads, *pairs.indices()))
+def with_observed(frame: pd.DataFrame, dyads: Dyads, pairs: Pairs) -> pd.DataFrame:
+    return frame.assign(y=asked.observed(dyads, *pairs.indices()))
 
 
 def forecast(
@@ -50,17 +54,27 @@ def forecast(
     streams = np.random.default_rng(SEED).spawn(steps)
     chances = zip(*(_stratified(paths, n, rng) for rng in streams), strict=True)
     totals = np.zeros((steps, len(pairs)))
+    future = Future(model.geometry, model.design) if isinstance(model, GeneralModel) else None
+    for_ties = [rng.spawn(1)[0] for rng in streams]
+
+    def expected(path: list[State], t: Array, i: Array, j: Array) -> Array:
+        if future:
+            return future.expected(path, for_ties, i, j)
+        return np.array([model.expected(state, t, i, j) for state in path])
+
     for state in states:
         moves = _Moves(state["transitions"])
         for _ in range(repeats):
             labels, positions = state["labels"][-1], state["positions"][-1]
-            for total, rng, uniform in zip(totals, streams, next(chances), strict=True):
+            path = []
+            for rng, uniform in zip(streams, next(chances), strict=True):
                 labels = moves.draw(labels, uniform)
                 positions = model.next_positions(state, positions, labels, rng)
                 ahead = {"positions": np.broadcast_to(positions, state["positions"].shape)}
-                pairs.add(partial(model.expected, state | ahead), total)
+                path.append(state | ahead | activity.ahead(state, rng))
+            pairs.add(partial(expected, path), totals)
     _, i, j = pairs.indices()
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "i": keys.actor(np.tile(i, steps)),
             "j": keys.actor(np.tile(j, steps)),
@@ -69,6 +83,10 @@ def forecast(
         },
         copy=False,
     )
+    if future and future.covariates(1):
+        used = pd.Categorical([future.covariates(step) for step in range(1, steps + 1)])
+        frame["covariates"] = used.repeat(len(pairs))
+    return frame
 
 
 def forecast_memberships(

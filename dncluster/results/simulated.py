@@ -12,6 +12,7 @@ from ..core.arguments import whole
 from ..core.dyads import Dyads
 from ..core.protocol import Array, Form, Model, State
 from ..edges import Network
+from ..general.model import GeneralModel
 from ..models import Spec
 from . import frames, prediction
 from . import pairs as asked
@@ -33,9 +34,16 @@ class Simulation:
     """
 
     def __init__(
-        self, spec: Spec, state: State, keys: Keys, dyads: Dyads, form: Form | None = None
+        self,
+        spec: Spec,
+        state: State,
+        keys: Keys,
+        dyads: Dyads,
+        form: Form | None = None,
+        source: Dyads | None = None,
     ) -> None:
-        self._form = form
+        # The state is in the unit, and on the levels, of the network that its model was bound to.
+        self._form, self._source = form, source or dyads
         self._spec, self._state, self._keys, self._dyads = spec, state, keys, dyads
 
     @classmethod
@@ -48,22 +56,35 @@ class Simulation:
         rng: np.random.Generator,
         form: Form | None = None,
     ) -> "Simulation":
-        parts = []
+        parts: list[tuple[Array, ...]] = []
+
+        def so_far() -> Dyads:
+            t, i, j, y = map(np.concatenate, zip(*parts, strict=True))
+            return replace(model.dyads, t=t, i=i, j=j, y=y, unlisted_missing=False)
+
         for t, present in enumerate(keys.present):
-            i, j, y = model.draw_ties(state, t, present, rng)
+            remembers = t and isinstance(model, GeneralModel) and model.design.remembers
+            now = _remembering(model, so_far()) if remembers else model
+            i, j, y = now.draw_ties(state, t, present, rng)
             order = np.argsort(i.astype(np.int64) * len(present) + j, kind="stable")
             ends = (np.full(len(i), t), i[order], j[order])
             parts.append((*(end.astype(np.int32) for end in ends), y[order].astype(np.float64)))
-        times, i, j, y = map(np.concatenate, zip(*parts, strict=True))
-        drawn = replace(model.dyads, t=times, i=i, j=j, y=y, unlisted_missing=False)
-        return cls(spec, state, keys, drawn, form)
+        source = model.dyads if isinstance(model, GeneralModel) else None
+        return cls(spec, state, keys, so_far(), form, source)
 
     @cached_property
     def _model(self) -> Model:
-        return self._spec._bind(self._dyads, self._form)
+        return _remembering(self._spec._bind(self._source, self._form), self._dyads)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._spec, self._state, self._keys, self._dyads, self._form)
+        return type(self), (
+            self._spec,
+            self._state,
+            self._keys,
+            self._dyads,
+            self._form,
+            self._source,
+        )
 
     def __repr__(self) -> str:
         count, dim = self._state["centres"].shape
@@ -96,7 +117,8 @@ class Simulation:
             n = np.int64(dyads.n_actors)
             order = np.argsort((t * n + i) * n + j)
             t, i, j, y = t[order], i[order], j[order], y[order]
-        kind = np.float64 if self._spec.ties == "continuous" else np.int64
+        integral = self._spec.ties != "continuous" and (y == np.round(y)).all()
+        kind = np.int64 if integral else np.float64
         return self._keys.by_dyad(t, i, j, y=y.astype(kind))
 
     @cached_frame
@@ -165,7 +187,7 @@ class Simulation:
         """
         wanted = asked.in_snapshots(self._keys, pairs, actors, self._dyads.directed)
         frame = prediction.predict(self._model, [self._state], self._keys, wanted)
-        return prediction.with_observed(frame, self._model, wanted) if observed else frame
+        return prediction.with_observed(frame, self._dyads, wanted) if observed else frame
 
     def forecast(
         self, steps: int = 1, pairs: PairsLike | None = None, *, actors: Iterable[Any] | None = None
@@ -191,6 +213,10 @@ class Simulation:
         steps = whole("steps", steps, 1)
         wanted = asked.in_future(self._keys, pairs, actors, self._dyads.directed, steps)
         return prediction.forecast(self._model, [self._state], 1, self._keys, wanted, steps)
+
+
+def _remembering(model: Model, dyads: Dyads) -> Model:
+    return model.remembering(dyads) if isinstance(model, GeneralModel) else model
 
 
 def _fillers(dyads: Dyads) -> Array:

@@ -65,11 +65,12 @@ def axes(dyads: Dyads) -> dict[str, tuple[str, ...]]:
     return found | ({SNAPSHOTS_SD: (), SNAPSHOTS: ("time",)} if dyads.n_times > 1 else {})
 
 
-def predictor(state: State, t: Array, i: Array, j: Array) -> Array:
+def ends(state: State, t: Array | int, i: Array, j: Array) -> tuple[Array, Array]:
+    """What the sender and the receiver add to η. The snapshot's part goes with the sender."""
     receiving = RECEIVING if RECEIVING.usual in state else SENDING
     if SNAPSHOTS not in state:
-        return state[SENDING.usual][i] + state[receiving.usual][j]
-    return state[SNAPSHOTS][t] + state[SENDING.now][t, i] + state[receiving.now][t, j]
+        return state[SENDING.usual][i], state[receiving.usual][j]
+    return state[SNAPSHOTS][t] + state[SENDING.now][t, i], state[receiving.now][t, j]
 
 
 def ahead(state: State, rng: np.random.Generator) -> State:

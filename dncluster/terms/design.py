@@ -1,6 +1,7 @@
 """A model's terms on one network: their columns, their priors and their part of the predictor."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -80,12 +81,52 @@ class Design:
         values = inner * self.family.unit / self.scales
         return {name: np.array(value) for name, value in zip(self.names, values, strict=True)}
 
-    def predictor(self, state: State, pairs: Pairs) -> Array:
-        """The terms' part of η."""
-        total = activity.predictor(state, pairs.t, pairs.i, pairs.j) if self.activity else 0.0
+    def predictor(self, state: State, pairs: Pairs, ahead: int = 0) -> Array:
+        """The terms' part of η. ``ahead`` counts steps into the future, for which the state's last
+        snapshot stands.
+        """
+        t = np.array(self.dyads.n_times - 1) if ahead else pairs.t
+        total = np.add(*activity.ends(state, t, pairs.i, pairs.j)) if self.activity else 0.0
         for column in self._columns:
-            total = total + state[column.name] / self.family.unit * column.values(pairs)
+            term = self.headline.get(column.name)
+            if ahead and term and term.is_covariate:
+                values = self._latest(column, int(t) + ahead, pairs)
+            else:
+                values = column.values(pairs)
+            total = total + float(state[column.name]) / self.family.unit * values
         return np.asarray(total)
+
+    def _latest(self, column: Column, t: int, pairs: Pairs) -> Array:
+        """A covariate's values at ``t`` or, where there are none, at the last time before it."""
+        t = min(t, self.dyads.n_times + len(self.dyads.covariates.later) - 1)
+        i, j = np.broadcast_arrays(pairs.i, pairs.j)
+        values = np.array(column.values(self.pairs(np.array(t), pairs.i, pairs.j)), dtype=float)
+        while t and (missing := np.isnan(values) & (i != j)).any():
+            t -= 1
+            values[missing] = column.values(self.pairs(np.array(t), i[missing], j[missing]))
+        return values
+
+    @property
+    def bounded(self) -> bool:
+        """Whether ``ceiling`` holds."""
+        return all(term.kind in ("activity", "memory", "reciprocity") for term in self.terms)
+
+    def ceiling(self, state: State, t: int) -> tuple[Array, Array]:
+        """a and b, with a_i + b_j no less than the terms' part of η for a pair never yet tied."""
+        level = float(state.get("intercept", 0)) + max(float(state.get("no_history", 0)), 0)
+        n = self.dyads.n_actors
+        a, b = (
+            activity.ends(state, t, np.arange(n), np.arange(n))
+            if self.activity
+            else [np.zeros(n)] * 2
+        )
+        return a + level, b
+
+    def remembering(self, dyads: Dyads) -> "Design":
+        """The same design, with the earlier ties of another network on the same actors."""
+        other = copy(self)
+        other.history = History(dyads, self.family.signal)
+        return other
 
 
 def check(terms: Sequence[Term], dyads: Dyads, by_row: bool = False) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.dyads import Dyads
+from ..core.protocol import Array
 from .term import Column, Term
 
 
@@ -15,6 +16,10 @@ class Dyad(Term):
         t, i, j = x.rows()
         inside = (t < dyads.n_times) & (np.maximum(i, j) < dyads.n_actors) & np.isfinite(x.values)
         return self.by_level(x.levels, x.values[inside], lambda p, code: code(x.at(p.t, p.i, p.j)))
+
+    def times(self, dyads: Dyads) -> Array:
+        x = dyads.covariates.pair(str(self.column))
+        return np.unique(x.rows()[0][np.isfinite(x.values) & x.timed])
 
     def meaning(self, level: str | None, binary: bool) -> str:
         return self.one_more("the pair's", level)

@@ -71,8 +71,16 @@ class History:
         found = self._table.before(*(np.array(x, dtype=np.int32).ravel() for x in indices))
         return Past(*found.reshape(len(found), *indices[0].shape))
 
+    def once_tied(self, t: int) -> tuple[Array, Array]:
+        """``i, j`` of the dyads at t whose pair had a tie before, either way round."""
+        (since, i, j), present = self._first_ties, self.dyads.present[t]
+        known = np.searchsorted(since, since.dtype.type(t))
+        keep = present.take(i[:known]) & present.take(j[:known])
+        i, j = i[:known][keep], j[:known][keep]
+        return (np.r_[i, j], np.r_[j, i]) if self.dyads.directed else (i, j)
+
     @cached_property
-    def ever_tied(self) -> tuple[Array, Array, Array]:
+    def _first_ties(self) -> tuple[Array, Array, Array]:
         """``t, i, j`` of each pair's first tie, either way round, in order of time; i < j."""
         dyads, tied = self.dyads, self.dyads.is_tie
         t, i, j = dyads.t[tied], dyads.i[tied], dyads.j[tied]

@@ -1,5 +1,7 @@
 """Whether two actors share a value."""
 
+import numpy as np
+
 from ..core.dyads import Dyads
 from ..core.protocol import Array
 from .history import Pairs
@@ -14,7 +16,7 @@ class Same(Term):
         x = dyads.covariates.actor(str(self.column))
 
         def values(pairs: Pairs) -> Array:
-            return 1.0 * (x.at(pairs.t, pairs.i) == x.at(pairs.t, pairs.j))
+            return 1 - np.abs(np.sign(x.at(pairs.t, pairs.i) - x.at(pairs.t, pairs.j)))
 
         return [Column(self.name, values, scale=1.0)]
 

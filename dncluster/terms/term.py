@@ -75,6 +75,11 @@ class Term(ABC):
         ``level`` is the column's category, if any, and ``binary`` whether the ties are.
         """
 
+    def times(self, dyads: Dyads) -> Array:
+        """The times at which a covariate that changes has values; none if it is fixed."""
+        x = dyads.covariates.actor(str(self.column))
+        return np.flatnonzero(np.isfinite(x.table).any(axis=1) & x.timed)
+
     def one_more(self, whose: str, level: str | None) -> str:
         """The ``meaning`` of columns that ``by_level`` made."""
         if level is None:
@@ -95,7 +100,7 @@ class Term(ABC):
 
         def indicator(level: int) -> Column:
             name = f"{self.kind}({self.column}={levels[level]})"
-            return Column(name, lambda pairs: values(pairs, lambda x: 1.0 * (x == level)), 1.0)
+            return Column(name, lambda pairs: values(pairs, lambda x: (x == level) + 0 * x), 1.0)
 
         used = np.unique(seen).astype(int)
         if len(used) > MOST_LEVELS:

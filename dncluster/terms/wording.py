@@ -19,8 +19,7 @@ def sentences(design: Design, mean: State) -> list[str]:
     family, found = design.family, []
     what = next((words for kind, words in _MULTIPLIED if isinstance(family, kind)), None)
     for term in design.terms:
-        names = [column.name for column in term.columns(design.dyads, family.unit)]
-        for name in names if term.is_covariate else [term.name]:
+        for name in [name for name, own in design.headline.items() if own is term] or [term.name]:
             value = float(mean[name]) * (family.unit if term.kind == "activity" else 1)
             if what:
                 effect = f"multiplies {what} by {np.exp(min(value, 700)):.3g}"

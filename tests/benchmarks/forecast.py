@@ -1,78 +1,88 @@
-"""Forecast the last snapshot of real networks from the others, beside two simple rules.
+"""Forecast the last snapshot of real networks from the others, beside the history regression.
 
 python tests/benchmarks/forecast.py [NAME ...]
 """
 
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
+import real
 from common import DATA, REPORT_SEED, study
-from scipy.optimize import minimize_scalar
+from sklearn.linear_model import LogisticRegression
 
 import dncluster as dn
 
-CONTACTS = ("primary_school", "highschool_2013", "workplace_2015")
-NAMES = ("sampson", "knecht", "trade", "got", *CONTACTS)
+NAMES = (*real.CONTACTS, "knecht", "sampson", "trade", "got")
+OTHERS = ("newcomb", "senate", "coldwar", "collegemsg", "bitcoin_alpha")
+"""These are not in the means."""
 
 
 def read(name):
-    if name in CONTACTS:
-        path = DATA / f"{name}.parquet"
-        return dn.read_edges(path, freq=86400, threshold=0, directed=False, presence="active")
+    if name in real.CONTACTS:
+        return real.contacts(name)
     if name == "trade":
-        flows = pd.read_parquet(DATA / "trade.parquet").query("i != j")
-        shares = flows["y"] / flows.groupby(["i", "t"])["y"].transform("sum")
-        return dn.read_edges(flows.assign(y=shares >= 0.01))
-    options = {"directed": False, "presence": "active"} if name == "got" else {}
-    return dn.read_edges(DATA / f"{name}.csv", threshold=0, **options)
+        return real.trade_ties()
+    if name == "newcomb":
+        ranks = pd.read_csv(DATA / "newcomb.csv")
+        return dn.read_edges(ranks.assign(y=ranks["y"].between(1, 4)))
+    path = next(DATA.glob(f"{name}.*"))
+    options = {"directed": name not in ("got", "senate", "coldwar"), "threshold": 0}
+    options |= {"freq": 28 * 86400} if name == "collegemsg" else {}
+    options |= {} if name in ("knecht", "sampson") else {"presence": "active"}
+    return real.quiet(dn.read_edges, path, **options)
 
 
-def log_loss(y, chances):
-    return float(-np.log(np.where(y > 0, chances, 1 - chances)).mean())
+def split(name):
+    """The (T, n, n) values and (T, n) presence of the actors seen before the last snapshot."""
+    dyads = read(name)._dyads
+    known = np.flatnonzero(dyads.present[:-1].any(axis=0))
+    values = [dyads.snapshot(t)[np.ix_(known, known)].astype("f4") for t in range(dyads.n_times)]
+    return np.array(values), dyads.present[:, known], dyads.directed
 
 
-def shrunk_loss(y, rule):
-    """A rule that says 0 or 1 has an infinite loss, so it is mixed with the density.
+def scored(values, present, directed, t):
+    """``i, j`` of the observed pairs of actors who are present at t and just before."""
+    here = present[t] & present[t - 1]
+    pairs = ~np.isnan(values[t]) & here & here[:, None]
+    return np.nonzero(pairs if directed else np.triu(pairs))
 
-    The weight and the density are the best for the held-out snapshot, which favours the rule.
-    """
-    return minimize_scalar(
-        lambda w: log_loss(y, (1 - w) * rule + w * y.mean()), bounds=(1e-6, 1), method="bounded"
-    ).fun
+
+def history_regression(values, present, directed):
+    """A logistic regression on eight features of each pair's past, trained on three steps."""
+
+    def features(t):
+        i, j = scored(values, present, directed, t)
+        past = np.nan_to_num(values[:t])
+        frequency, ever = past.mean(axis=0), past.max(axis=0)
+        either = np.maximum(ever, ever.T)
+        columns = [past[-1, i, j], past[-1, j, i], frequency[i, j], frequency[j, i], ever[i, j]]
+        counts = [frequency.sum(axis=1)[i], frequency.sum(axis=0)[j], (either @ either)[i, j]]
+        return np.column_stack([*columns, *np.log1p(counts)]), values[t, i, j]
+
+    last = len(values) - 1
+    x, y = map(np.concatenate, zip(*map(features, range(max(1, last - 3), last)), strict=True))
+    return real.quiet(LogisticRegression().fit, x, y).predict_proba(features(last)[0])[:, 1]
+
+
+def scores(y, chances):
+    loss = -np.log(np.where(y > 0, chances, 1 - chances)).mean()
+    return dn.metrics.auc(y, chances), float(loss)
 
 
 def measure(name):
-    network = read(name)
-    values = network.to_array()
-    present = network.presence.assign(here=True).pivot(index="t", columns="actor", values="here")
-    present = present.reindex(index=network.times, columns=network.actors).notna().to_numpy()
-    known = present[:-1].any(axis=0)
-    values = values[:, known][:, :, known]
-    past = dn.Network(values[:-1], directed=network.directed, presence=present[:-1, known])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        fit = dn.fit(past, seed=REPORT_SEED, n_jobs=1)
-
-    table = fit.forecast()
-    history = values[:, table["i"], table["j"]]
-    scored = ~np.isnan(history[-1])
-    y, history = history[-1, scored], pd.DataFrame(history[:-1, scored])
-    density = np.nanmean(history)
-    rules = {
-        "last": history.ffill().iloc[-1].fillna(density).to_numpy(),
-        "frequency": history.mean().fillna(density).to_numpy(),
-    }
-    ours = table["probability"].to_numpy()[scored]
-    row = {"n_communities": fit.n_communities, "dim": fit.dim, "dyads": len(y)}
-    row |= {"auc": dn.metrics.auc(y, ours), "loss": log_loss(y, ours)}
-    for label, rule in rules.items():
-        row |= {f"auc_{label}": dn.metrics.auc(y, rule), f"loss_{label}": shrunk_loss(y, rule)}
-    blend = (ours + rules["frequency"]) / 2
-    return row | {"auc_blend": dn.metrics.auc(y, blend), "loss_blend": log_loss(y, blend)}
+    values, present, directed = split(name)
+    past = real.quiet(dn.Network, values[:-1], directed=directed, presence=present[:-1])
+    fit = real.quiet(dn.fit, past, seed=REPORT_SEED)
+    i, j = scored(values, present, directed, len(values) - 1)
+    y = values[-1, i, j]
+    ours = scores(y, fit.forecast(pairs=pd.DataFrame({"i": i, "j": j}))["probability"].to_numpy())
+    theirs = scores(y, history_regression(values, present, directed))
+    row = {"n_communities": fit.n_communities, "terms": " ".join(fit._form.terms)}
+    return row | dict(zip(("auc", "loss", "history_auc", "history_loss"), ours + theirs, strict=True))
 
 
 if __name__ == "__main__":
-    cases = [{"name": name} for name in sys.argv[1:] or NAMES]
-    print(study("forecast", cases, measure).round(3).to_string(index=False))
+    table = study("forecast", [{"name": name} for name in sys.argv[1:] or NAMES + OTHERS], measure)
+    print(table.round(3).to_string(index=False))
+    print(table[table["name"].isin(NAMES)].mean(numeric_only=True).round(3).to_string())

@@ -23,8 +23,8 @@ _START_ROWS = 4_000_000
 _ROWS_AT_TOL, _LOOSEST = 80, 500
 """``tol`` is multiplied by the number of rows over the first of these, up to the second.
 
-What a large network's bound still gains by then is spread over thousands of positions, each of which
-moves by a small part of its standard deviation. The coefficients get a Newton step of their own.
+What a large network's bound still gains by then is spread over thousands of positions, each moving
+by a small part of its standard deviation. The coefficients get a Newton step of their own.
 """
 _USUAL_TOL = 1e-6
 _RELABELLINGS = 3

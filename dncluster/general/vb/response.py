@@ -17,7 +17,7 @@ _SMALL_GAIN = 0.005
 
 
 def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, dict[int, float]]:
-    """Directions d (count, size) with d'Hd = I, and the target coordinates for which they fall short.
+    """Directions d (count, size) with d'Hd = I, and the targets for which they fall short.
 
     This is the method of conjugate gradients, for all the targets at once: Σ d d' rises to H⁻¹ in
     their rows. Each direction costs one evaluation, and there are at most ``most``. With each

@@ -20,7 +20,7 @@ def log_evidence(design: Design, state: State) -> Array:
         y = family.encode(dyads.snapshot(t)[np.ix_(here, here)]).astype(np.float32)
         seen, y = ~np.isnan(y), np.nan_to_num(y)
         rest = design.predictor(state, design.pairs(np.array(t), here[:, None], here[None]))
-        rest = np.broadcast_to(rest, y.shape).astype(np.float32)
+        rest = np.where(seen, rest, 0).astype(np.float32)
         s = np.broadcast_to(state.get("receiver_scaling", 1), present.shape)[here].astype("f4")
         x, r, tau = (
             state["positions"][t, here],

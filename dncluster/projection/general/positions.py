@@ -51,15 +51,22 @@ class Positions:
 
     def __init__(self, rows: Rows, dim: int, given: Mapping[str, float], papers: bool) -> None:
         self._cells, self._dim, self._given = rows.cells, dim, given
-        self._tied = papers or "propensity_scale" in given
-        fixed_length = "propensity_scale" in given
-        fixed_precision = fixed_length or "precision_scale" in given
-        self._r = GammaLevel("length", not self._tied, None if fixed_length else (0.0, 2.0))
+        scaled = "propensity_scale" in given and "propensity_mean" not in given
+        self._tied = scaled or (papers and "propensity_mean" not in given)
+        fixed_length = scaled or "propensity_mean" in given
+        fixed_precision = scaled or "precision_scale" in given
+        self._shapes = dict.fromkeys(("propensity_shape", "scaling_shape"), 1.0) if papers else {}
+        self._shapes |= {name: value for name, value in given.items() if name.endswith("_shape")}
+        self._r = GammaLevel(
+            "length", "propensity_shape" not in self._shapes, None if fixed_length else (0.0, 2.0)
+        )
         self._tau = GammaLevel("precision", False, None if fixed_precision else (3.0, 3.0), 1.0)
         if rows.noise and not fixed_precision:
             self._tau.floor = log(_STABLE * rows.noise**0.5)
-        self._s = GammaLevel("scaling", not papers) if rows.directed else None
-        self._papers, self._width = papers, -(-dim // 4) * 4
+        self._s = (
+            GammaLevel("scaling", "scaling_shape" not in self._shapes) if rows.directed else None
+        )
+        self._width = -(-dim // 4) * 4
         self._means = simd.aligned(len(self._cells), self._width)
         self._tables = np.ones((2, len(self._cells), 4), dtype=np.float32)
         products = np.empty(max(span.stop - span.start for span in rows.spans), dtype=np.float32)
@@ -77,9 +84,12 @@ class Positions:
         own = curvature[cells.labels].astype(np.float32)
         tau = given.get("precision_scale", _STABLE * (1 + float(own.mean())) ** 0.5 / shape) * shape
         free, tau = log(tau), tau + exp(self._tau.floor)
-        centre = log(given["propensity_scale"] / tau if "propensity_scale" in given else length)
+        mean = given["propensity_scale"] / tau if "propensity_scale" in given else length
+        centre = log(given.get("propensity_mean", mean))
         on_logs, zeros = cells.by_actor(own) * r**4, np.zeros(len(r))
-        r_sd = 1.0 if self._tied else float(np.hypot(np.log(r).std(), _FIRST_SPREAD))
+        r_sd = (
+            self._shapes.get("propensity_shape", 1 / (np.log(r).var() + _FIRST_SPREAD**2)) ** -0.5
+        )
         values = {
             "directions": np.pad(centres / radii[:, None], ((0, 0), (0, self._width - self._dim))),
             "shifts": np.zeros((len(cells), self._width), dtype=np.float32),
@@ -90,7 +100,9 @@ class Positions:
         }
         if self._s:
             values |= self._s.values(
-                zeros, on_logs / 2 + 10, 1.0 if self._papers else _FIRST_SPREAD
+                zeros,
+                on_logs / 2 + 10,
+                self._shapes.get("scaling_shape", _FIRST_SPREAD**-2) ** -0.5,
             )
         return values
 
