@@ -178,7 +178,6 @@ class GeneralModel:
         kept = rng.random(len(i)) * ceiling < logistic(self.predictor(state, np.array(t), i, j))
         return i[kept], j[kept], np.ones(np.count_nonzero(kept))
 
-
     def log_likelihood(self, state: State) -> float:
         dyads, family, theta = self.dyads, self.family, self.family.theta(state)
         total = 0.0

@@ -12,7 +12,7 @@ from ..general.model import GeneralModel
 from ..general.spec import WithTerms
 from ..terms.term import checked
 from .geometry import ProjectionGeometry
-from .model import ProjectionModel
+from .model import LARGEST_EXACT, ProjectionModel
 from .priors import GENERAL_ONLY, GeneralPriors
 
 FAMILIES: Mapping[str, type[families.Family]] = {
@@ -22,7 +22,6 @@ FAMILIES: Mapping[str, type[families.Family]] = {
     "ordinal": families.Ordinal,
 }
 
-_LARGEST_EXACT = 5000
 _LEAST_DENSITY = 0.02
 
 
@@ -77,17 +76,12 @@ class Projection(WithTerms):
         if GENERAL_ONLY & set(self.priors or ()):
             return False
         # The Pólya-Gamma bound overcharges an uncertain position by far where ties are rare.
-        suits = dyads.n_actors <= _LARGEST_EXACT and not partition.held
+        suits = dyads.n_actors <= LARGEST_EXACT and not partition.held
         return dense or (suits and dyads.n_ties >= _LEAST_DENSITY * dyads.n_observed)
 
-    def _bind(self, dyads: Dyads, form: Form | None = None, sparse: bool | None = None) -> Model:
-        if isinstance(form, Form) and form.path != "exact":
-            terms = self._terms(form)
-            geometry = ProjectionGeometry(
-                dyads, self.priors or {}, not terms and self.ties == "binary"
-            )
-            return GeneralModel(
-                dyads, geometry, self._family(dyads), terms, self.ties, form.path == "sparse"
-            )
-        sparse = form if isinstance(form, bool) else False if form else sparse
-        return ProjectionModel(dyads, self.priors or {}, sparse)
+    def _bind(self, dyads: Dyads, form: Form | None = None) -> Model:
+        if form is None or form.path == "exact":
+            return ProjectionModel(dyads, self.priors or {})
+        terms, sparse = self._terms(form), form.path == "sparse"
+        geometry = ProjectionGeometry(dyads, self.priors or {}, not terms and self.ties == "binary")
+        return GeneralModel(dyads, geometry, self._family(dyads), terms, self.ties, sparse)

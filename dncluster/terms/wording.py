@@ -14,8 +14,8 @@ _MULTIPLIED = (
 )
 
 
-def sentences(design: Design, mean: State) -> list[str]:
-    """One for each term, and for each level of a category."""
+def sentences(design: Design, mean: State, lower: State, upper: State) -> list[str]:
+    """One for each term, and for each level of a category, from its mean and its interval."""
     family, found = design.family, []
     what = next((words for kind, words in _MULTIPLIED if isinstance(family, kind)), None)
     for term in design.terms:
@@ -27,6 +27,7 @@ def sentences(design: Design, mean: State) -> list[str]:
                 verb = "adds" if value >= 0 else "takes"
                 effect = f"{verb} {abs(value):.3g} {'to' if value >= 0 else 'from'} the value"
                 effect += "" if isinstance(family, Normal) else "'s predictor"
+            effect += ", but its interval includes no effect" * bool(lower[name] < 0 < upper[name])
             level = name.removeprefix(term.name[:-1] + "=")[:-1] if name != term.name else None
             found.append(f"{name}: {term.meaning(level, isinstance(family, Bernoulli))} {effect}.")
     return found

@@ -79,7 +79,9 @@ def measure(name):
     ours = scores(y, fit.forecast(pairs=pd.DataFrame({"i": i, "j": j}))["probability"].to_numpy())
     theirs = scores(y, history_regression(values, present, directed))
     row = {"n_communities": fit.n_communities, "terms": " ".join(fit._form.terms)}
-    return row | dict(zip(("auc", "loss", "history_auc", "history_loss"), ours + theirs, strict=True))
+    return row | dict(
+        zip(("auc", "loss", "history_auc", "history_loss"), ours + theirs, strict=True)
+    )
 
 
 if __name__ == "__main__":

@@ -117,8 +117,8 @@ class Approximation:
         own_theta = np.linalg.inv(self._bound.theta_information())
         stretch = np.sqrt(np.maximum(self._variances[count:] / own_theta.diagonal(), 1))
         _transformed(found, design.family.public, theta, own_theta * np.outer(stretch, stretch))
-        found.factors[COEFFICIENTS] = np.vstack([coefficients, np.linalg.cholesky(own).T])
-        found.factors[THETA] = np.vstack([theta, np.linalg.cholesky(own_theta).T])
+        found.factors[COEFFICIENTS] = _stacked(coefficients, own)
+        found.factors[THETA] = _stacked(theta, own_theta)
         return found
 
     def _sampling_error(self) -> Array:
@@ -129,6 +129,11 @@ class Approximation:
         covariance = regression.covariance
         noise = np.einsum("ab,bc,ca->a", covariance, regression.noise, covariance)
         return 1 + noise / covariance.diagonal()
+
+
+def _stacked(mean: Array, covariance: Array) -> Array:
+    """The mean, above a root R of the covariance R'R."""
+    return np.ascontiguousarray(np.vstack([mean, np.linalg.cholesky(covariance).T]))
 
 
 def _transformed(

@@ -104,7 +104,7 @@ class VariationalBayes:
         weights = {n: getattr(partition, n) for n in ("log_emissions", "initial", "transitions")}
         notes = {
             "path": "sparse" if self._sparse else "dense",
-            "terms": sentences(self._design, mean),
+            "terms": sentences(self._design, mean, found.lower, found.upper),
             "cautions": [_UNFINISHED] * (not finished),
         }
         compact = partition.support.shape[1] < partition.n_communities

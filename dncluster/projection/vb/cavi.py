@@ -32,15 +32,6 @@ class CoordinateAscent:
     dyads. The priors named in ``free`` are fitted along the way.
     """
 
-    repetition_price = 0.5
-
-    def left_out(self) -> float:
-        return 0.0
-
-    def freed(self) -> Factors | None:
-        q = self.finish()
-        return q if np.mean(q.actors.weights.argmax(2) != self.weights.argmax(2)) > 0.004 else None
-
     def __init__(
         self,
         codes: Array,
