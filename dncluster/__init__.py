@@ -17,7 +17,7 @@ from ._versions import show_versions
 from .core.errors import ConvergenceWarning, DataWarning, InputError, SelectionWarning
 from .distance import Distance
 from .edges import Network, read_edges
-from .fitting import fit
+from .estimation import fit
 from .methods import MCMC, VB
 from .projection import Projection
 from .results import Fit, load

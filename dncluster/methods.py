@@ -1,6 +1,7 @@
 """The two ways to fit a model, and their settings."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, asdict, dataclass
 from math import inf
 from numbers import Real
@@ -114,6 +115,12 @@ def describe(method: Method) -> dict[str, Any]:
     """The method's ``name``, and the settings on which the result depends."""
     settings = {key: v for key, v in asdict(method).items() if not key.startswith("checkpoint")}
     return {"name": method.name, **settings}
+
+
+def rebuild(description: Mapping[str, Any]) -> Method:
+    """The inverse of ``describe``."""
+    settings = dict(description)
+    return (VB if settings.pop("name") == VB.name else MCMC)(**settings)
 
 
 def _keep_whole(method: Method, optional: bool = False, **least: int) -> None:

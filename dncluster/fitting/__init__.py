@@ -1,5 +1,1 @@
-"""From a user's call to a ``Fit``: check the arguments, choose, run, and warn."""
-
-from .single import fit
-
-__all__ = ["fit"]
+"""From checked arguments to a posterior: search, choose, start, run and update."""

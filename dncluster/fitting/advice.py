@@ -15,10 +15,7 @@ _MANY_SILENT = 0.2
 
 def on_fit(posterior: Posterior, method: Method, present: Array) -> list[Warning]:
     """Warnings of a run that did not converge, and of communities without members."""
-    found: list[Warning] = []
-    if not posterior.converged:
-        text = _vb(posterior, method) if isinstance(method, VB) else _mcmc(posterior, method)
-        found.append(ConvergenceWarning(text))
+    found = on_convergence(posterior, method)
     if empty := count_empty(posterior, present):
         count = len(posterior.mean["initial"])
         found.append(
@@ -28,6 +25,13 @@ def on_fit(posterior: Posterior, method: Method, present: Array) -> list[Warning
             )
         )
     return found
+
+
+def on_convergence(posterior: Posterior, method: Method) -> list[Warning]:
+    if posterior.converged:
+        return []
+    text = _vb(posterior, method) if isinstance(method, VB) else _mcmc(posterior, method)
+    return [ConvergenceWarning(text)]
 
 
 def count_empty(posterior: Posterior, present: Array) -> int:

@@ -63,7 +63,8 @@ class Choice:
     def _start(self, pool: WorkerPool, count: int, dim: int | None) -> Start:
         self.job.check((count, dim))
         pool.progress.stage(f"Placing {count} communities in the latent space")
-        (self._starts[count],) = pool.map(self.job.plan.start, [(self.partition(count), dim)])
+        task = self.partition(count), dim, None
+        (self._starts[count],) = pool.map(self.job.plan.start, [task])
         return self._starts[count]
 
     def notes(self) -> dict[str, Any]:

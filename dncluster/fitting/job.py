@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import methods, models
 from ..core.errors import InputError
-from ..core.protocol import Form, Model, Partition, Posterior, Start
+from ..core.protocol import Form, Model, Partition, Posterior, Start, State
 from ..edges import Network
 from ..methods import MCMC, VB, Method
 from ..posterior import alignment, sampling
@@ -29,11 +29,12 @@ class Plan:
     method: Method
     seed: int
 
-    def start(self, pool: WorkerPool, task: tuple[Partition, int | None]) -> Start:
-        """The model's start from a partition, in a dimension or in the one that it chooses."""
-        count = task[0].n_communities
+    def start(self, pool: WorkerPool, task: tuple[Partition, int | None, State | None]) -> Start:
+        """From a partition, a dimension and an earlier estimate, as ``Model.start`` takes them."""
+        partition, dim, previous = task
+        count = partition.n_communities
         seed = np.random.SeedSequence(self.seed, spawn_key=(count, 0))
-        start = pool.model.start(*task, seed, pool.threads, pool.tick)
+        start = pool.model.start(partition, dim, seed, pool.threads, pool.tick, previous)
         if not isfinite(start.score):
             raise FloatingPointError(f"The fit with n_communities={count} broke down.")
         return start

@@ -1,10 +1,16 @@
 """``Fit``: the result of fitting a model, and the forms in which it is handed on."""
 
 import os
+import warnings
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
+from ..core.arguments import Seed
+from ..core.errors import InputError
+from ..fitting.arguments import Resources, whole_seed
+from ..fitting.update import Fitted, updated
 from . import export, gexf, graphs, prediction, storage
 from .inference import Inference
 from .plots import Plots
@@ -39,6 +45,66 @@ class Fit(Inference):
             f"{self._network.n_actors:,} actors × {self._network.n_times:,} snapshots"
             f"{'' if self.converged else ', not converged'}>"
         )
+
+    def update(
+        self,
+        data: Any,
+        *,
+        revise: bool = True,
+        seed: Seed = None,
+        n_jobs: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **reading: Any,
+    ) -> "Fit":
+        """A new fit with later snapshots added, in a fraction of the time of fitting anew.
+
+        Communities keep their numbers, new ones get the next, and positions keep their
+        orientation. The model, the terms, the dimension and the method stay as they are. This fit
+        is not changed.
+
+        Parameters
+        ----------
+        data : Network, or anything that ``read_edges`` takes
+            Only the later snapshots. A table is read as the first one was. Actors may be new.
+        revise : bool
+            Whether the new snapshots may change the memberships of the three before them.
+            With ``False``, every earlier membership stays exactly as it is.
+        seed : int or numpy.random.Generator, optional
+            By default this fit's seed, so that an update can be repeated.
+        n_jobs, executor, progress
+            As for ``dn.fit``.
+        **reading
+            Options of ``read_edges`` that differ from the first table's, such as the
+            ``actor_attributes`` of new actors.
+
+        Returns
+        -------
+        Fit
+            Over all the snapshots.
+
+        Notes
+        -----
+        The new snapshots are fitted together with the three before them. So ``parameters``,
+        ``actors`` and ``trace`` describe those, while ``transitions`` counts all.
+
+        Examples
+        --------
+        >>> edges = dn.datasets.simulated()
+        >>> last = edges["t"] == edges["t"].max()
+        >>> earlier = dn.fit(edges[~last], seed=1)
+        >>> earlier.update(edges[last]).network.n_times - earlier.network.n_times
+        1
+        """
+        if not isinstance(revise, bool | np.bool_):
+            raise InputError(f"revise must be True or False; got {revise!r}.")
+        resources = Resources.checked(n_jobs, executor, progress)
+        number = whole_seed(self.seed if seed is None else seed)
+        old = Fitted(self._network, self._spec, self._posterior, self._notes)
+        new, doubts = updated(old, data, bool(revise), number, resources, reading)
+        for warning in doubts:
+            warnings.warn(warning, stacklevel=2)
+        return Fit(*new)
 
     def summary(self) -> Summary:
         """What was read, what was chosen and what was found.

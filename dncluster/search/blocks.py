@@ -105,7 +105,8 @@ class Blocks:
         """(G,): whether each community has more ties inside than degrees expect, by a standard
         error. One that has not is a home for misfits, such as hubs, and no community."""
         expected = np.square(self.volumes).sum(axis=0) / 2
-        return self.inside.sum(axis=0) > expected + np.sqrt(expected * self.model.dispersion)
+        cohesive = self.inside.sum(axis=0) > expected + np.sqrt(expected * self.model.dispersion)
+        return cohesive | self.sizes[: self.cells.n_fixed].any(axis=0)
 
     @cached_property
     def lives(self) -> Array:

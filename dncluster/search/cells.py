@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Cells:
         self.index = np.zeros(dyads.present.shape, dtype=np.int32)
         """(T, n): each cell's number, or −1."""
         bounds = np.searchsorted(t, np.arange(self.n_times + 1, dtype=t.dtype))
-        snapshots = [slice(*ends) for ends in zip(bounds, bounds[1:], strict=False)]
+        snapshots = [slice(*ends) for ends in pairwise(bounds)]
         for row, rows in zip(self.index, snapshots, strict=True):
             row[i[rows]] = row[j[rows]] = 1
         if anchored is not None:

@@ -15,7 +15,7 @@ _DISTINCT = 4.0
 
 
 def merge_gains(blocks: Blocks) -> Array:
-    """(G, G): about what the score gains by merging each pair; infinite if they are not distinct."""
+    """(G, G): about what the score gains by merging each pair; huge if they are not distinct."""
     count, moves, block = blocks.count, blocks.moves, blocks.model.block
     tables = np.array(blocks.tables)
     apart = block(*tables)
@@ -71,7 +71,7 @@ def _realigned(blocks: Blocks) -> Blocks:
 
 
 def refined(search: DynamicSearch, blocks: Blocks) -> Blocks:
-    """Halve every community, sweep, and merge what should not have parted, while the score rises."""
+    """Halve every community, sweep, and merge again where that gains, while the score rises."""
 
     def pruned(blocks: Blocks) -> Blocks:
         while True:

@@ -56,6 +56,8 @@ def partition(blocks: Blocks, present: Array, held: bool) -> Partition:
         log_emissions[t] = 2 * _FLOOR * (~lives[t, support] & present[t, :, None])
     transitions = _transitions(blocks)
     _credit_events(blocks, candidates, logs, transitions)
+    fixed = cells.time < cells.n_fixed
+    logs[fixed] = _FLOOR * (candidates[cells.owner[fixed]] != blocks.labels[fixed, None])
     log_emissions[cells.time, cells.actor] = logs
     for table in log_emissions:
         table -= table.max(axis=1, keepdims=True)
@@ -64,6 +66,21 @@ def partition(blocks: Blocks, present: Array, held: bool) -> Partition:
     probabilities = smooth(log_emissions, support, shares, transitions)
     labels = np.take_along_axis(support[None], probabilities.argmax(axis=2)[..., None], 2)[..., 0]
     return Partition(labels, support, probabilities, log_emissions, shares, transitions, held)
+
+
+def renamed(found: Partition, numbers: Array, count: int) -> Partition:
+    """With community g as ``numbers[g]`` of ``count``. The numbers left over have no members."""
+    initial, transitions = np.full(count, 1e-9), np.eye(count) + 1e-9
+    initial[numbers], transitions[np.ix_(numbers, numbers)] = found.initial, found.transitions
+    support, chances, logs = numbers[found.support], found.probabilities, found.log_emissions
+    if count <= _ALL_CANDIDATES:
+        shape = (*found.labels.shape, count)
+        chances, logs = np.zeros(shape, dtype=np.float32), np.full(shape, _FLOOR, dtype=np.float32)
+        np.put_along_axis(chances, support[None], found.probabilities, axis=2)
+        np.put_along_axis(logs, support[None], found.log_emissions, axis=2)
+        support = np.tile(np.arange(count, dtype=np.int32), (len(support), 1))
+    chain = initial / initial.sum(), transitions / transitions.sum(axis=1, keepdims=True)
+    return Partition(numbers[found.labels], support, chances, logs, *chain, found.held)
 
 
 def _credit_events(blocks: Blocks, candidates: Array, logs: Array, transitions: Array) -> None:

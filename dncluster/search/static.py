@@ -17,7 +17,7 @@ _MOST_MERGED = 1500
 _PASSES = 30
 _ROUNDS = 8
 _EFFORT = 400_000
-"""Entries of the graph that restarts may visit in all, and up to which parts of communities move."""
+"""Entries of the graph that all restarts may visit, and up to which parts of communities move."""
 _LADDER = (2.0, 0.5, 4.0, 1.0)
 """Resolutions to restart from, relative to that of the best so far."""
 

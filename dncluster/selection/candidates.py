@@ -8,12 +8,12 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.protocol import Model, Start
+from ..fitting import advice
+from ..fitting.arguments import Resources
+from ..fitting.choice import Choice
+from ..fitting.job import Job
 from ..results import Fit
 from ..workers import WorkerPool
-from . import advice
-from .arguments import Resources
-from .choice import Choice
-from .job import Job
 
 CRITERIA = {"evidence": "score", "bic": "bic"}
 """The column behind each criterion."""
@@ -99,7 +99,7 @@ class Candidates:
             except InputError as error:
                 one.error = error
         live = self._line_up(pool, candidates, "Starting")
-        tasks = [(choice.partition(one.n_communities), one.dim) for one in live]
+        tasks = [(choice.partition(one.n_communities), one.dim, None) for one in live]
         outcomes = pool.attempt(job.plan.start, tasks)
         for one, outcome in zip(live, outcomes, strict=True):
             if isinstance(outcome, Exception):

@@ -8,19 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from .. import __version__, methods, models
-from ..core.arguments import Seed
-from ..core.protocol import Form, Posterior, Start
-from ..edges import as_network
-from ..methods import MCMC, Method
-from ..posterior import alignment, sampling
-from ..posterior.checkpoints import Checkpoint, fingerprint
-from ..results import Fit
-from ..workers import WorkerPool
-from . import advice
-from .arguments import Resources, size_or_auto, whole_seed
-from .choice import Choice
-from .job import Job, Plan
+from . import __version__, methods, models
+from .core.arguments import Seed
+from .core.protocol import Form, Posterior, Start
+from .edges import as_network
+from .fitting import advice
+from .fitting.arguments import Resources, size_or_auto, whole_seed
+from .fitting.choice import Choice
+from .fitting.job import Job, Plan
+from .methods import MCMC, Method
+from .posterior import alignment, sampling
+from .posterior.checkpoints import Checkpoint, fingerprint
+from .results import Fit
+from .workers import WorkerPool
 
 
 def fit(

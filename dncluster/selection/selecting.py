@@ -1,4 +1,4 @@
-"""``dn.select``: fit many candidates, and compare them in one table."""
+"""``dn.select`` and its result."""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -10,17 +10,17 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from . import methods, models
-from .core.arguments import Seed, whole
-from .core.errors import ConvergenceWarning, InputError, SelectionWarning
-from .edges import as_network
-from .fitting import advice
-from .fitting.arguments import Resources, whole_seed
-from .fitting.candidates import CRITERIA, Candidate, Candidates
-from .fitting.job import Job
-from .methods import MCMC, Method
-from .results import Fit
-from .results.plots import plot_selection
+from .. import methods, models
+from ..core.arguments import Seed, whole
+from ..core.errors import ConvergenceWarning, InputError, SelectionWarning
+from ..edges import as_network
+from ..fitting import advice
+from ..fitting.arguments import Resources, whole_seed
+from ..fitting.job import Job
+from ..methods import MCMC, Method
+from ..results import Fit
+from ..results.plots import plot_selection
+from .candidates import CRITERIA, Candidate, Candidates
 
 _COLUMNS = {
     "n_communities": "int64",

@@ -1,0 +1,119 @@
+"""Add later snapshots to a fit, by fitting them with the few that came before."""
+
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import methods, models, search
+from ..core.dyads import Dyads
+from ..core.protocol import Array, Form, Partition, Posterior, State
+from ..edges import Network, extend
+from ..posterior import labels, splicing
+from . import advice
+from .arguments import Resources
+from .job import Job, Plan
+
+WINDOW = 3
+"""The earlier snapshots that are fitted again with the new ones."""
+
+
+class Fitted(NamedTuple):
+    """The parts of a ``Fit``."""
+
+    network: Network
+    spec: models.Spec
+    posterior: Posterior
+    notes: dict[str, Any]
+
+
+def updated(
+    old: Fitted, data: Any, revise: bool, seed: int, resources: Resources, reading: dict[str, Any]
+) -> tuple[Fitted, list[Warning]]:
+    """The parts of a fit with ``data`` added, and what to warn of. ``old`` is not changed."""
+    spec, n_old = old.spec, old.network.n_times
+    network, places = extend(old.network, data, spec.ties, **reading)
+    spec._check(network._dyads)
+    form, since = _form_and_window(old)
+    window = _last(network, since)
+    plan = Plan(methods.rebuild(old.notes.get("method") or {"name": old.posterior.method}), seed)
+    job = Job(window, spec, plan, spec._bind(window._dyads, form), form)
+
+    with closing(resources.progress):
+        resources.progress.stage("Following the communities")
+        partition = _resumed(old, job, places, since, resources)
+        job.model.check(partition.n_communities, old.posterior.mean["centres"].shape[1],
+                        plan.method.name, 1)  # fmt: skip
+        join = splicing.Join(job.model, old.posterior, places, since, partition.n_communities)
+        with job.pool(resources) as pool:
+            pool.progress.stage("Fitting")
+            task = partition, None, join.previous(_last_state(old.posterior))
+            (start,) = pool.map(plan.start, [task])
+            (recent,) = pool.map(plan.posterior, [start])
+
+    posterior = join.posterior(recent, since if revise else n_old, network._dyads.present)
+    notes = old.notes | {"form": form.to_notes(), "cautions": advice.on_silence(window._dyads)}
+    notes.pop("choice", None)
+    notes["chosen"] = [
+        f"Updated with {network.n_times - n_old} more of the {network.n_times} snapshots. The "
+        f"parameters are those of the last {window.n_times}."
+    ]
+    warnings = advice.on_convergence(posterior, plan.method)
+    return Fitted(network, spec, posterior, notes), warnings
+
+
+def _form_and_window(old: Fitted) -> tuple[Form, int]:
+    """The form to fit, and the first snapshot to fit again.
+
+    A fit saved in format 1 has the paper's model, and factors that are not today's. So its first
+    update fits every snapshot again.
+    """
+    if "form" not in old.notes:
+        return Form((), old.posterior.notes.get("path", "exact")), 0
+    return Form.from_notes(old.notes["form"]), max(old.network.n_times - WINDOW, 0)
+
+
+def _last(network: Network, since: int) -> Network:
+    """The network from one snapshot on."""
+    whole = network._dyads
+    rows = slice(whole.rows_at(since).start, None)
+    dyads: Dyads = replace(
+        whole,
+        t=whole.t[rows] - np.int32(since),
+        i=whole.i[rows],
+        j=whole.j[rows],
+        y=whole.y[rows],
+        present=whole.present[since:],
+        covariates=whole.covariates.at_times(np.arange(since, whole.n_times)),
+    )
+    return Network._from_parts(dyads, network.actors, network.times[since:], (), network._reading)
+
+
+def _resumed(old: Fitted, job: Job, places: Array, since: int, resources: Resources) -> Partition:
+    """The window's partition, in the old fit's numbers."""
+    dyads, earlier, present = job.network._dyads, old.posterior, old.network._dyads.present
+    count, actors = len(earlier.mean["initial"]), np.arange(len(places))
+    # Each old actor's label at the start of the window and in it, unless that was a mere guess.
+    times = np.minimum(np.arange(since - 1, since + dyads.n_times).clip(0), len(present) - 1)
+    seen = np.maximum.accumulate(present[times] | present[: times[0]].any(axis=0))
+    guess = earlier.mean["labels"][times]
+    sure = labels.probability(earlier, np.full(len(actors), times[0]), actors, guess[0]) > 0.5
+    known = np.full((len(times), dyads.n_actors), -1, dtype=np.int32)
+    known[:, places] = np.where(seen, guess, -1)
+    known[0, places[~sure]] = -1
+
+    weights = models.tie_weights(job.spec, dyads)
+    if not weights.any():
+        return Partition.certain(known[1:].clip(0), count, held=True)
+    rng = np.random.default_rng(np.random.SeedSequence(job.plan.seed, spawn_key=(since, 3)))
+    settings, tick = old.notes.get("search", {}), resources.progress.tick
+    found = search.resumed(dyads, weights, known[0], known[1:], count, rng, tick, **settings)
+    steady = search.census(found.labels, dyads.present, found.n_communities).all()
+    free = job.form is not None and job.form.path == "exact" and steady
+    return replace(found, held=not (free and found.support.shape[1] == found.n_communities))
+
+
+def _last_state(posterior: Posterior) -> State:
+    """The first chain's last draw, or the variational mean."""
+    return posterior.mean | {name: draws[0, -1] for name, draws in posterior.draws.items()}
