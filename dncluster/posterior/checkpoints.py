@@ -56,7 +56,7 @@ class Checkpoint:
             return None
         try:
             with self.path.open("rb") as handle, np.lib.npyio.NpzFile(handle) as file:
-                if damaged := file.zip.testzip():
+                if damaged := file.zip and file.zip.testzip():
                     raise ValueError(damaged)
                 header = json.loads(file["header"].tobytes())
                 self._check(header)

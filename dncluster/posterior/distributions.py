@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..core import memory, team
 from ..core.paths import Paths
@@ -67,7 +66,7 @@ class Variational(Distribution):
 
     def together(self, t: int, i: Array, j: Array) -> Array:
         shared = labels.matrix(self.posterior, t, i) @ labels.matrix(self.posterior, t, j).T
-        return (shared.toarray() if sparse.issparse(shared) else shared).clip(0, 1)
+        return (shared if isinstance(shared, np.ndarray) else shared.toarray()).clip(0, 1)
 
     def both(self, estimate: Array, before: Array, t: Array, i: Array) -> Array:
         posterior, factors = self.posterior, self.posterior.factors

@@ -49,7 +49,7 @@ class Structure(Estimates):
         ends = table[["source", "target"]].astype("Int64").mask(lambda numbers: numbers < 0)
         return pd.DataFrame(
             {
-                "t": self._keys.times.take(table["t"].to_numpy(dtype=int)),
+                "t": self._keys.time(table["t"].to_numpy(dtype=int)),
                 "event": table["event"].astype(str),
                 "from_community": ends["source"],
                 "to_community": ends["target"],

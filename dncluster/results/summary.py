@@ -29,7 +29,7 @@ _ADRIFT_TEXT = (
 def summarise(fit: Inference) -> Summary:
     title = f"{fit._model.name.capitalize()} model, fitted by {METHODS[fit.method]}"
     members = census(fit._state["labels"], fit._keys.present, fit.n_communities)
-    events = getattr(fit, "events", pd.DataFrame())
+    events = fit.events
     facts = [*_data(fit), *_choices(fit), *_findings(fit, members, events), *_run(fit)]
     tables = [_communities(fit, members)]
     if len(events):
@@ -71,10 +71,14 @@ def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[
     yield "Memberships", f"{sure / members.sum():.0%} have a probability of 0.9 or more"
     if len(present) > 1:
         movers = labels.changes(estimate, present)[2]
-        by = f", by {_count(np.count_nonzero(np.bincount(movers)), 'actor')}" if len(movers) else ""
+        by = (
+            f", by {_count(int(np.count_nonzero(np.bincount(movers))), 'actor')}"
+            if len(movers)
+            else ""
+        )
         yield "Moves", f"{len(movers):,}{by}"
-        kinds = events["event"].value_counts(sort=False).items() if len(events) else ()
-        yield "Events", ", ".join(_count(count, kind) for kind, count in kinds if count) or "none"
+        kinds = events["event"].value_counts(sort=False).items()
+        yield "Events", ", ".join(_count(count, kind) for kind, count in kinds) or "none"
     if empty := np.flatnonzero(members.sum(axis=0) == 0).tolist():
         named = ", ".join(map(str, empty[:ROWS_SHOWN])) + ", …" * (len(empty) > ROWS_SHOWN)
         yield "Empty", f"community {named}: no actor's most probable one"
@@ -138,7 +142,8 @@ def _events(events: pd.DataFrame) -> Table:
 def _candidates(rows: Sequence[dict[str, Any]], fit: Inference) -> Table:
     near = sorted(rows, key=lambda row: abs(row["n_communities"] - fit.n_communities))
     near = sorted(near[:CANDIDATES_SHOWN], key=lambda r: (r["n_communities"], r.get("dim") or 0))
-    names = dict.fromkeys(name for row in near for name in row if not pd.isna(row[name]))
+    given = [name for row in near for name in row if not pd.isna(row[name])]
+    names = dict.fromkeys([name for name in ("n_communities", "dim") if name in given] + given)
     columns: dict[str, Any] = {name: [row.get(name) for row in near] for name in names}
     fitted = [(fit.n_communities, fit.dim), (fit.n_communities, None)]
     columns[""] = ["<- fitted" * ((r["n_communities"], r.get("dim")) in fitted) for r in near]

@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,15 +8,16 @@ from scipy.spatial.distance import cdist
 
 import dncluster as dn
 from dncluster.results import palette
-from dncluster.results.plots import plot_selection, space
+from dncluster.results.plots import flows, plot_selection, space
 
 from .conftest import quiet_fit
+from .test_support import made_up
 
 matplotlib = pytest.importorskip("matplotlib")
 matplotlib.use("agg")
 plt = pytest.importorskip("matplotlib.pyplot")
 
-SINGLE = ["latent_space", "flows", "timeline", "transitions", "co_membership"]
+SINGLE = ["latent_space", "flows", "timeline", "transitions", "co_membership", "hierarchy"]
 CANDIDATES = pd.DataFrame(
     {
         "model": ["projection"] * 3 + ["distance"] * 3,
@@ -135,6 +137,8 @@ def test_bad_arguments(vb, ax):
         (lambda: vb.plot.trace("alpha"), "among"),
         (lambda: vb.plot.latent_space(99), "no snapshot"),
         (lambda: vb.plot.co_membership(actors=["$a_00$"]), "None of these"),
+        (lambda: vb.plot.flows(communities=[3]), "no community 3. Its communities are"),
+        (lambda: vb.plot.hierarchy(4), "at most 3"),
         (vb.plot.autocorrelation, "no chains"),
     ]:
         with pytest.raises(dn.InputError, match=message):
@@ -145,3 +149,53 @@ def test_without_matplotlib_the_error_names_the_extra(vb, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"dncluster\[plot\]"):
         vb.plot.flows()
+
+
+@pytest.fixture(scope="module")
+def many():
+    """100 communities. At t = 2 the first takes in the second, and the last splits off."""
+    network, posterior = made_up(1010, 100, 100)
+    labels = np.tile(np.r_[np.arange(990) // 10, [0] * 20].astype(np.int32), (4, 1))
+    labels[2:, 10:20], labels[2:, 998:] = 0, 99
+    state, marks = posterior.mean | {"labels": labels}, np.eye(100)[labels]
+    posterior = replace(posterior, mean=state, membership=marks, support=None)
+    return dn.Fit(network, dn.Projection(), posterior, {})
+
+
+def test_events_are_marked_on_their_bands_and_told_in_the_summary(many):
+    assert sorted(many.events["event"]) == ["merge", "split"]
+    ax = many.plot.flows(communities=[0, 1, 99])
+    bands = {label.get_text(): label.get_position()[1] for label in ax.get_yticklabels()}
+    marks = {one.get_label(): one.get_offsets().tolist() for one in ax.collections[1:]}
+    assert set(bands) == {"0", "1", "99", "97 others"}
+    assert marks == {
+        "split": [[pytest.approx(1.8, abs=0.1), bands["99"]]],
+        "merge": [[pytest.approx(1.2, abs=0.1), bands["1"]]],
+    }
+    text = " ".join(many.summary().split())
+    assert "2 merge 1 0 10" in text and "2 split 0 99 12" in text and "and 80 smaller" in text
+
+
+def test_of_many_communities_only_the_largest_are_keyed(many):
+    assert len(many.plot.flows().get_yticklabels()) == 25
+    ax = many.plot.latent_space()
+    assert len(ax.get_legend().get_texts()) == 24
+    assert sum(len(points.get_offsets()) for points in ax.collections) == len(many.memberships)
+
+
+def test_a_line_across_the_dendrogram_meets_the_groups_of_that_level(many):
+    ax = many.plot.hierarchy(7)
+    lines = ax.collections[0].get_segments()
+    uprights = [line[k : k + 2] for line in lines for k in range(0, len(line), 2)]
+    for level in (1, 7, 100):
+        assert sum(min(y) < level < max(y) for _, y in map(np.transpose, uprights)) == level
+    groups = dict(zip(many.memberships["community"], many.coarsen(7)["community"], strict=True))
+    colours = palette.colours(100)
+    leaves = cdist(ax.collections[1].get_facecolors()[:, :3], colours).argmin(axis=1)
+    assert np.count_nonzero(np.diff([groups[g] for g in leaves])) == 6
+
+
+def test_bands_that_trade_members_lie_side_by_side():
+    line, moved = [3, 0, 4, 1, 2], np.zeros((5, 5))
+    moved[[3, 0, 4, 1], [0, 4, 1, 2]] = 1
+    assert flows._neighbours_together(moved).tolist() in (line, line[::-1])

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.protocol import Array
 from ...search import census
@@ -101,7 +100,7 @@ def _ribbons(ax: Any, moves: Array, tops: Array, order: Array, half: float, colo
 
 def _events(ax: Any, fit: Inference, middles: dict[int, float], half: float) -> None:
     """A mark before the first bar of a new community, or after the last of one that ends."""
-    events, marks = getattr(fit, "events", pd.DataFrame(columns=["event"])), []
+    events, marks = fit.events, []
     for kind, marker in MARKS.items():
         begins, rows = kind in ("birth", "split"), events[events["event"] == kind]
         if rows.empty:
@@ -121,14 +120,17 @@ def _events(ax: Any, fit: Inference, middles: dict[int, float], half: float) -> 
 def _neighbours_together(moved: Array) -> Array:
     """An order of the communities in which those that trade members lie close.
 
-    Each in turn goes where it adds least to the distance that all movers travel.
+    The one that trades most with those already placed is next. It goes where it adds least to the
+    distance that all movers travel.
     """
     order, traffic = [0], moved + moved.T
-    for g in range(1, len(moved)):
-        places = np.arange(g + 1)
+    for placed in range(1, len(moved)):
+        places, pull = np.arange(placed + 1), traffic[order].sum(axis=0)
+        pull[order] = -1
+        g = int(np.argmax(pull))
         # Those who cross a place travel one further once g stands there.
         crossing = np.triu(traffic[np.ix_(order, order)], 1)
         lengthened = np.r_[0, np.cumsum(crossing.sum(axis=1) - crossing.sum(axis=0))]
         spans = np.abs(places[:-1] + (places[:-1] >= places[:, None]) - places[:, None])
-        order.insert(g - int(np.argmin((lengthened + spans @ traffic[g, order])[::-1])), g)
+        order.insert(placed - int(np.argmin((lengthened + spans @ traffic[g, order])[::-1])), g)
     return np.array(order)
