@@ -1,7 +1,7 @@
 """Run the search for a job, take the model's start from it, and say what was chosen."""
 
 from dataclasses import dataclass, field
-from math import exp, isfinite
+from math import exp, log
 from typing import Any
 
 from .. import models
@@ -11,10 +11,8 @@ from ..workers import Progress, WorkerPool
 from . import advice
 from .job import Job
 
-_DECISIVE = 20.0
-"""A lead in the score, which is twice a log Bayes factor, that leaves no doubt."""
-_NEIGHBOURS_UP_TO = 300_000
-"""Rows. In a larger network, the table of candidates is not worth a split of every community."""
+_DECISIVE = 2 * log(1000)
+"""A lead in the score that leaves no doubt."""
 
 
 @dataclass
@@ -24,7 +22,6 @@ class Choice:
     job: Job
     communities: Communities
     _partitions: dict[int, Partition] = field(default_factory=dict)
-    _starts: dict[int, Start] = field(default_factory=dict)
 
     @classmethod
     def search(cls, job: Job, progress: Progress) -> "Choice":
@@ -47,16 +44,20 @@ class Choice:
         return self._partitions[count]
 
     def start(self, pool: WorkerPool, count: int | None, dim: int | None) -> Start:
-        """The start with ``count`` communities. If that is ``None`` it is the search's number, or
-        a smaller one for as long as the search is in doubt and the model's evidence is better."""
-        start = self._start(pool, count or self.communities.count, dim)
-        size = len(start.state["centres"])
-        while not count and self.communities.in_doubt(size):
-            fewer = self._start(pool, size - 1, start.state["centres"].shape[1])
-            if fewer.score >= start.score:
+        """The start with ``count`` communities. If that is ``None``, with the search's number, or
+        with one that the search cannot tell from it and that has the better evidence here."""
+        found = self.communities
+        start = first = self._start(pool, count or found.count, dim)
+        for rival in () if count else found.rivals():
+            # On the way down from firm communities, the dimension is chosen again only at the end.
+            width = first.state["centres"].shape[1] if found.firm and found.count > 1 else dim
+            other = self._start(pool, rival, width)
+            if other.score < start.score:
+                start = other
+            elif found.firm:
                 break
-            size -= 1
-            start = fewer if dim else self._start(pool, size, dim)
+        if start is not first and found.firm and not dim:
+            start = self._start(pool, len(start.state["centres"]), dim)
         self._partitions.clear()
         return start
 
@@ -64,8 +65,7 @@ class Choice:
         self.job.check((count, dim))
         pool.progress.stage(f"Placing {count} communities in the latent space")
         task = self.partition(count), dim, None
-        (self._starts[count],) = pool.map(self.job.plan.start, [task])
-        return self._starts[count]
+        return pool.map(self.job.plan.start, [task])[0]
 
     def notes(self) -> dict[str, Any]:
         """What a fit records of how it was made, as JSON values."""
@@ -80,40 +80,37 @@ class Choice:
         """The notes, with what the summary says of the sizes that were not given."""
         notes, (size, width) = self.notes() | {"chosen": []}, start.state["centres"].shape
         if not count:
-            notes["choice"] = self._candidates(size, width)
-            notes["chosen"].append(self._reason(size))
-            notes["cautions"] += self._doubts()
+            found = self.communities
+            scores = {k: found.score(k) for k in sorted({size, found.count, *found.neighbours()})}
+            notes["choice"] = [
+                {"n_communities": k, "dim": width if k == size else None, "score": score}
+                for k, score in scores.items()
+            ]
+            notes["chosen"] += self._reasons(size)
+            notes["cautions"] += self._doubts(size, scores)
         if not dim:
             notes["chosen"].append(f"dim = {width} was chosen automatically.")
         return notes
 
-    def _candidates(self, size: int, width: int) -> list[dict[str, Any]]:
+    def _reasons(self, size: int) -> list[str]:
         found = self.communities
-        counts = {1, size, found.count, found.runner_up, *self._starts}
-        if size > 1 and len(self.job.network._dyads.y) <= _NEIGHBOURS_UP_TO:
-            counts |= {size - 1, size + 1} if not found.firm else set()
-        return [
-            {"n_communities": k, "dim": width if k == size else None, "score": score}
-            for k in sorted(counts)
-            if isfinite(score := found.score(k))
-        ]
-
-    def _reason(self, size: int) -> str:
-        found = self.communities
-        rates = "a rate for each pair of communities" if found.own_rates else "two rates"
-        ties = "independent" if found.independent else f"dispersion {found.dispersion:.1f}"
-        reason = f"n_communities = {found.count} has the best score ({rates}; ties {ties})."
+        reason = f"n_communities = {found.count} has the best score in the search."
         if size != found.count:
-            reason += f" {size} was close behind, and has the better evidence in the latent space."
-        return reason
+            reason += f" {size} came close, and fits better in the latent space."
+        if found.dispersion >= 1.05:
+            reason += f" Pairs repeat their ties, so {found.dispersion:.1f} ties counted as one."
+        return [reason]
 
-    def _doubts(self) -> list[str]:
-        found, dyads = self.communities, self.job.network._dyads
-        if found.runner_up == 1 or abs(lead := found.score(found.runner_up)) > _DECISIVE:
+    def _doubts(self, size: int, scores: dict[int, float]) -> list[str]:
+        """A caution if there may as well be no communities, or some where none were found."""
+        divided = min((k for k in scores if k > 1), key=scores.__getitem__, default=1)
+        if divided == 1 or abs(scores[divided]) > _DECISIVE:
             return []
-        rival = found.runner_up if found.count == 1 else 1
+        rival = min((k for k in scores if k != size), key=scores.__getitem__)
+        odds, dyads = exp((scores[rival] - scores[size]) / 2), self.job.network._dyads
+        behind = f"{odds:,.0f} times less probable" if odds >= 2 else "about as probable"
         return [
             f"With {dyads.n_ties:,} ties among {dyads.n_actors:,} actors, the data are too few to "
-            f"settle the number of communities. The runner-up is n_communities = {rival}, at odds "
-            f"of 1 to {exp(abs(lead) / 2):,.1f}; give that to see it."
+            f"settle the number of communities. The runner-up is n_communities = {rival}, which "
+            f"is {behind}."
         ]

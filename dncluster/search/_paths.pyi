@@ -24,6 +24,7 @@ class Sweeper:
         volumes: Array,
         log_rates: Array,
         rates: Array,
+        trust: Array,
         barred: Array,
         chain: tuple[Array | float, ...],
     ) -> None: ...

@@ -107,14 +107,15 @@ cdef class Sweeper:
         log-likelihood = Σ_h w[h] log_rates[g, h] − volume[c] Σ_h rates[g, h] volumes[t, h].
 
     If the two tables are (1, 1), they hold the excess of the diagonal over all other entries.
-    ``labels`` and ``volumes`` are written. ``dynamic.py`` gives the chain's arrays.
+    It is multiplied by the actor's ``trust``, and ``barred`` (T, G) is taken off. ``labels`` and
+    ``volumes`` are written. ``Moves.chain`` gives the prior of the paths.
     """
 
     cdef CellGraph graph
     cdef int32_t[::1] labels, slot, met, candidates
     cdef double[:, ::1] volumes, table, load
     cdef const double[:, ::1] log_rates, rates, barred, event_logs
-    cdef const double[::1] log_shares
+    cdef const double[::1] log_shares, trust
     cdef const int32_t[:, ::1] event_pairs
     cdef const int64_t[::1] event_starts
     cdef double[::1] tally
@@ -122,10 +123,11 @@ cdef class Sweeper:
     cdef double log_stay, log_move
     cdef bint planted
 
-    def __init__(self, graph, labels, volumes, log_rates, rates, barred, chain):
+    def __init__(self, graph, labels, volumes, log_rates, rates, trust, barred, chain):
         count = volumes.shape[1]
         self.graph, self.labels, self.volumes, self.barred = graph, labels, volumes, barred
         self.log_rates, self.rates, self.planted = log_rates, rates, len(rates) == 1
+        self.trust = trust
         if not self.planted:
             self.load = volumes @ rates
         self.log_shares, self.log_stay, self.log_move = chain[:3]
@@ -136,7 +138,9 @@ cdef class Sweeper:
         self.table = np.empty((len(volumes), count))
         self.origin = np.empty((len(volumes), count), dtype=np.int32)
 
-    cdef inline Py_ssize_t nominate(self, Py_ssize_t g, Py_ssize_t used, Py_ssize_t rows) noexcept nogil:
+    cdef inline Py_ssize_t nominate(
+        self, Py_ssize_t g, Py_ssize_t used, Py_ssize_t rows
+    ) noexcept nogil:
         """Make g a candidate, with a column of zeros in the table. Returns their new number."""
         cdef Py_ssize_t row
         if self.slot[g] >= 0:
@@ -146,9 +150,11 @@ cdef class Sweeper:
             self.table[row, used] = 0
         return used + 1
 
-    cdef Py_ssize_t emissions(self, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
-        """Fill ``table`` (cells, candidates) for one actor. Returns the number of candidates."""
-        cdef Py_ssize_t c, g, h, s, t, own, found, used = 0, rows = end - begin
+    cdef Py_ssize_t emissions(self, Py_ssize_t actor, Py_ssize_t used) noexcept nogil:
+        """Fill ``table`` (cells, candidates) for one actor, with the first ``used`` candidates as
+        they stand and those that its ties suggest. Returns their number."""
+        cdef Py_ssize_t begin = self.graph.first[actor], end = self.graph.first[actor + 1]
+        cdef Py_ssize_t c, g, h, s, t, own, found, rows = end - begin
         cdef int64_t k
         cdef double volume, weight
         cdef double *row
@@ -187,7 +193,7 @@ cdef class Sweeper:
                     weight = self.rates[0, 0] * (self.volumes[t, g] - (volume if g == own else 0))
                 else:
                     weight = self.load[t, g] - volume * (self.rates[own, g] - self.rates[g, g] / 2)
-                row[s] -= volume * weight + self.barred[t, g]
+                row[s] = (row[s] - volume * weight) * self.trust[actor] - self.barred[t, g]
         return used
 
     cdef Py_ssize_t viterbi(self, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t used) noexcept nogil:
@@ -256,7 +262,7 @@ cdef class Sweeper:
                     wanted, due[c] = wanted | due[c], 0
                 if not wanted:
                     continue
-                used = self.emissions(begin, end)
+                used = self.emissions(actor, 0)
                 for c in range(begin, end):
                     if self.graph.time[c] < fixed_until:
                         for s in range(used):
@@ -276,30 +282,25 @@ cdef class Sweeper:
     def evidence(self, Py_ssize_t width, const int32_t[::1] spare):
         """Each actor's ``width`` likeliest communities (actors, width), filled up from ``spare``,
         and the log-likelihood of each of its cells in them (cells, width)."""
-        cdef Py_ssize_t n = self.graph.first.shape[0] - 1, actor, begin, end, c, g, s, k, top, used
+        cdef Py_ssize_t n = self.graph.first.shape[0] - 1, actor, begin, end, c, s, k, top, used
         out = np.empty((n, width), np.int32), np.empty((self.labels.shape[0], width), np.float32)
         cdef int32_t[:, ::1] support = out[0]
         cdef float[:, ::1] logs = out[1]
         cdef double[::1] merit = np.empty(self.slot.shape[0])
-        cdef double total, gap
+        cdef double total
         with nogil:
             for actor in range(n):
                 begin, end = self.graph.first[actor], self.graph.first[actor + 1]
-                used = self.emissions(begin, end)
+                used = 0
                 for k in range(width):
-                    if self.slot[spare[k]] < 0:
-                        g, used = spare[k], self.nominate(spare[k], used, end - begin)
-                        for c in range(begin, end):
-                            self.table[c - begin, used - 1] = -self.barred[self.graph.time[c], g] - (
-                                self.graph.volume[c] * self.rates[0, 0]
-                                * self.volumes[self.graph.time[c], g]
-                            )
+                    used = self.nominate(spare[k] if self.planted else k, used, end - begin)
+                used = self.emissions(actor, used)
                 # A candidate's merit is its lead over the present labels, in its best run of cells.
                 for s in range(used):
                     merit[s], total = -INFINITY, 0
                     for c in range(begin, end):
-                        gap = self.table[c - begin, s] - self.table[c - begin, self.slot[self.labels[c]]]
-                        total = max(total, 0) + gap
+                        total = max(total, 0) + self.table[c - begin, s]
+                        total -= self.table[c - begin, self.slot[self.labels[c]]]
                         merit[s] = max(merit[s], total)
                     merit[s] += self.log_shares[self.candidates[s]]
                 for c in range(begin, end):

@@ -34,6 +34,8 @@ class Blocks:
     model: Likelihood
     own_rates: bool = False
     """Whether each pair of communities has a rate of its own; otherwise there are two rates."""
+    by_actor: bool = False
+    """Whether sweeps weigh an actor's ties by its own dispersion, and not by the network's."""
 
     @classmethod
     def of(
@@ -44,7 +46,8 @@ class Blocks:
         return cls(cells, labels, between, inside, volumes, sizes, model, own_rates)
 
     def relabelled(self, labels: Array) -> "Blocks":
-        return Blocks.of(self.cells, labels, self.model, self.own_rates)
+        blocks = Blocks.of(self.cells, labels, self.model, self.own_rates)
+        return replace(blocks, by_actor=True) if self.by_actor else blocks
 
     def separated(self) -> "Blocks":
         """With a new label wherever one passes to an unrelated group."""
@@ -122,4 +125,7 @@ class Blocks:
         barred = _BARRED * ~lives
         chain = self.moves.chain(self.cells.n_times)
         volumes = self.volumes.copy()
-        return Sweeper(self.cells.graph, labels, volumes, log_rates, rates, barred, chain)
+        trust = np.ones(self.cells.n_actors)
+        if self.by_actor:
+            trust = self.model.dispersion / self.cells.actor_dispersions(self.model.dispersion)
+        return Sweeper(self.cells.graph, labels, volumes, log_rates, rates, trust, barred, chain)

@@ -132,6 +132,18 @@ class Cells:
         density = float(self.totals @ (self.totals / pairs.clip(1))) / self.total
         return Likelihood(self.total, density, self._dispersion())
 
+    @cached_property
+    def _repeats(self) -> tuple[Array, float]:
+        """How often the average tie is there again: for each actor's ties, and for all."""
+        starts, weights = self.summed.starts, self.summed.weights
+        degrees, squares = _moves.row_sums(starts, weights), _moves.row_sums(starts, weights**2)
+        return (squares / degrees.clip(1e-30) - 1).clip(0), squares.sum() / degrees.sum() - 1
+
+    def actor_dispersions(self, dispersion: float) -> Array:
+        """The network's φ − 1, shared out by how often each actor's own ties repeat."""
+        own, average = self._repeats
+        return 1 + (dispersion - 1) * own / max(average, dispersion - 1, 1e-9)
+
     def _dispersion(self) -> float:
         """φ: how many times the variance of a pair's summed weight is that of independent ties.
 
@@ -140,7 +152,7 @@ class Cells:
         expect that, and p is their mean chance on each of those occasions.
         """
         summed, ways, (starts, partners, weights) = self.summed, 1 + self.directed, self.ties
-        seen = np.einsum("i,i->", summed.weights, summed.weights, dtype=float) / 2 / self.total - 1
+        seen = self._repeats[1]
         entries = np.arange(0, len(partners), 1 + len(partners) * self.n_times // _SAMPLE)
         own, other = np.searchsorted(starts, entries, side="right") - 1, partners[entries]
         products = summed.volumes[self.owner[own]] * summed.volumes[self.owner[other]]

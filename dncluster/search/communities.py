@@ -1,6 +1,7 @@
 """What the rest of the package asks of the search."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -11,8 +12,14 @@ from .blocks import MOST_WITH_OWN_RATES, Blocks
 from .cells import Cells
 from .dynamic import DynamicSearch
 from .resizing import resized
-from .run import IN_DOUBT, search
+from .run import IN_DOUBT, best, search
+from .static import MOST_COMMUNITIES
 
+_TIED = 2 * np.log(20)
+_NEIGHBOURS_UP_TO = 300_000
+"""Ties."""
+_EFFORT = 2000
+"""Cells that repeated tries at a split may visit."""
 _FIRM = 2.0
 """Nats for each cell. A latent position for each cell costs a variational bound about that much,
 so communities that score less would not survive it."""
@@ -40,14 +47,14 @@ class Communities:
         if not weights.any():
             return
         cells = Cells(dyads, weights)
-        best, divided, self.independent = search(cells, starts, self._rng(0), stage, tick)
-        self._blocks = {divided.count: divided, best.count: best}
-        self.count, self.runner_up = best.count, divided.count
-        self.own_rates, self.dispersion = best.own_rates, best.model.dispersion
+        found, self._divided, self.independent = search(cells, starts, self._rng(0), stage, tick)
+        self._blocks = {self._divided.count: self._divided, found.count: found}
+        self.count, self.runner_up = found.count, self._divided.count
+        self.own_rates, self.dispersion = found.own_rates, found.model.dispersion
         self.firm = (
             self.independent
-            and bool(best.lives.all())
-            and (best.count == 1 or (best.own_rates and best.score > _FIRM * len(cells)))
+            and bool(found.lives.all())
+            and (found.count == 1 or (found.own_rates and found.score > _FIRM * len(cells)))
         )
         """Whether a latent space model may refine these labels without undoing them."""
 
@@ -57,8 +64,9 @@ class Communities:
     def _labelled(self, count: int) -> Blocks | None:
         """``None`` if too few actors have ties to fill so many communities."""
         if self._blocks and count not in self._blocks:
-            sweeps = DynamicSearch(self._rng(count), self._tick)
-            found = resized(sweeps, self._blocks[self.runner_up], count)
+            sweeps, source = DynamicSearch(self._rng(count), self._tick), self._divided
+            tries = 1 if count < source.count else np.clip(_EFFORT // len(source.labels), 1, 4)
+            found = best(*(resized(sweeps, source, count) for _ in range(tries)))
             self._blocks[count] = probabilities.with_lineage(found)
         blocks = self._blocks.get(count)
         return blocks if blocks and blocks.count == count else None
@@ -68,12 +76,33 @@ class Communities:
         blocks = self._labelled(count) if count > 1 else None
         return -2 * blocks.score if blocks else 0.0 if count == 1 else np.inf
 
-    def in_doubt(self, count: int) -> bool:
-        """Whether one community fewer is close enough for a latent space model to decide."""
-        if not self.firm or count <= 2:
-            return False
-        cells = len(self._blocks[self.count].labels)
-        return self.score(count - 1) - self.score(self.count) < 2 * IN_DOUBT * cells
+    def neighbours(self) -> list[int]:
+        """The numbers of communities beside the best, where it is cheap to score them."""
+        cheap = bool(self._blocks) and self._divided.model.total <= _NEIGHBOURS_UP_TO
+        if self.firm and self.count > 1:
+            near = {self.count - 1}
+        else:
+            near = {self.count - 1, self.count + 1, self.runner_up + 1} if cheap else set()
+        counts = (near | {1, self.runner_up}) - {0, self.count, MOST_COMMUNITIES + 1}
+        return sorted(k for k in counts if np.isfinite(self.score(k)))
+
+    def rivals(self) -> Iterator[int]:
+        """The numbers of communities that the score cannot tell from the best.
+
+        Those are its neighbours within odds of 20 to 1. Where the communities are firm, the block
+        model's misfit may have added some, and so it is the smaller numbers within that margin.
+        """
+        least = self.score(self.count)
+        if self.firm and self.count > 1:
+            margin = 2 * IN_DOUBT * len(self._divided.labels)
+            fewer = range(self.count - 1, 1, -1)
+            yield from takewhile(lambda count: self.score(count) < least + margin, fewer)
+            return
+        for count in self.neighbours():
+            blocks = self._labelled(count)
+            cohesive = count == 1 or (blocks is not None and blocks.cohesive.all())
+            if cohesive and self.score(count) < least + _TIED:
+                yield count
 
     def partition(self, count: int, free: bool = False) -> Partition:
         """With ``free``, a model may refine the labels even if they are not ``firm``."""

@@ -1,6 +1,6 @@
 """The search's second stage: actors move, and communities split and merge, through time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,14 @@ class DynamicSearch:
                 break
             blocks = split
         return blocks
+
+    def settled(self, blocks: Blocks) -> Blocks:
+        """Swept with each actor's own dispersion, since ties that are seen once are no weaker for
+        it that other actors' ties repeat."""
+        if blocks.model.dispersion == 1:
+            return blocks
+        swept = self.swept(replace(blocks, by_actor=True))
+        return swept if swept.count > 1 else blocks
 
     def _merged(self, blocks: Blocks) -> Blocks:
         for _ in range(_ROUNDS if blocks.count > 1 else 0):

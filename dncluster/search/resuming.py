@@ -42,7 +42,7 @@ def resumed(
         rival = blocks.under(model, True)
         if close.score > blocks.score + IN_DOUBT * len(cells):
             blocks = close if close.score >= rival.score else search.swept(rival)
-    blocks = probabilities.with_lineage(blocks.separated())
+    blocks = probabilities.with_lineage(search.settled(blocks).separated())
 
     found = probabilities.partition(blocks, present, held=True)
     found = replace(

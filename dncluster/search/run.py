@@ -86,5 +86,5 @@ def search(
     if blocks.score <= 0:
         blocks = blocks.relabelled(np.zeros_like(blocks.labels))
         return Found(blocks, divided, independent)
-    blocks = with_lineage(blocks)
+    blocks = with_lineage(dynamic.settled(blocks))
     return Found(blocks, blocks, independent)
