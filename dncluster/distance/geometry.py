@@ -16,7 +16,6 @@ from .general.latents import DistanceLatents
 from .general.positions import Positions
 from .previous import completed
 from .priors import Priors, rescaled
-from .vb.start import dims_to_try
 
 _WEAK_PRIORS = {"spread_shape": 1.0, "shape_concentration": 1.0, "shape_rate": 0.5}
 _REACH_CONCENTRATION = {False: 10.0, True: 50.0}
@@ -33,6 +32,7 @@ class DistanceGeometry:
     name = "distance"
     methods: tuple[str, ...] = ("mcmc", "vb")
     translates = True
+    draws_quickly = False
 
     def __init__(
         self, dyads: Dyads, family: Family, reach: bool, given: Mapping[str, float], papers: bool
@@ -87,8 +87,7 @@ class DistanceGeometry:
             x, phi = latents.pack(completed(previous, labels))
             level = layout.level_of(rows, blocks, x)
         else:
-            dims = [dim] if dim else dims_to_try(count, self._dyads.n_actors)
-            level, centres = layout.lay_out(blocks, dims)
+            level, centres = layout.lay_out(blocks, dim or 2)
             x, latents = (
                 layout.scatter(rows, labels, centres),
                 self._latents(rows.design, centres.shape),
@@ -96,8 +95,8 @@ class DistanceGeometry:
             phi = latents.join(centres, np.full(count, np.log(layout.SPREAD**2)), 0.0, 0.0, 0.0)
         members = np.bincount(rows.cells.labels, minlength=count).clip(1)
         precision = (2 * blocks.curvature.sum(axis=1) / members)[labels] / x.shape[2]
-        log_precision = np.log(precision * self._dyads.present + 1e-4)
-        return {"x": x, "log_precision": log_precision, "phi": phi}, level
+        information = np.arcsinh(np.sqrt(precision)) * self._dyads.present
+        return {"x": x, "information": information, "phi": phi}, level
 
     def factor(self, rows: Rows, values: State) -> Positions:
         latents = self._latents(rows.design, (rows.cells.n_communities, values["x"].shape[2]))
@@ -116,6 +115,9 @@ class DistanceGeometry:
     def sample(self, factors: State, rng: np.random.Generator) -> State:
         return positions.sample(factors, rng)
 
+    def draw_binary(self, *arguments: object) -> tuple[Array, Array]:
+        raise NotImplementedError
+
     def next_positions(
         self, state: State, positions: Array, labels: Array, rng: np.random.Generator
     ) -> Array:
@@ -132,7 +134,9 @@ class DistanceGeometry:
         roots = np.linalg.cholesky(state["shapes"].astype(np.float64))
         white = np.einsum("gab,tigb->tiga", np.linalg.inv(roots), residuals)
         log_dets = np.log(np.sqrt(2 * np.pi) * np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return -0.5 * (white**2).sum(axis=3) - log_dets
+        squares, first = (white**2).sum(axis=3), 1 if self._papers else blending * (2 - blending)
+        squares[0] = first * squares[0] - white.shape[3] * np.log(first)
+        return -0.5 * squares - log_dets
 
     def count_parameters(self, n_communities: int, dim: int) -> tuple[int, int]:
         of_ties = len(self._coefficients) + self.reach * (self._dyads.n_actors - 1)

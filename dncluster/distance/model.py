@@ -49,18 +49,6 @@ class DistanceModel(GeneralModel):
             'Use model="projection", which has a sparse path, or fewer actors or snapshots.',
         )
 
-    def explore(
-        self,
-        n_communities: int,
-        dim: int | None,
-        starts: int | None,
-        seed: np.random.SeedSequence,
-        threads: int,
-        tick: Tick,
-    ) -> Start:
-        labels = np.random.default_rng(seed).integers(n_communities, size=self.dyads.present.shape)
-        return self.start(Partition.certain(labels, n_communities), dim, seed, threads, tick)
-
     def start(
         self,
         partition: Partition,

@@ -10,10 +10,10 @@ from .. import families
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Form, Model, Partition
-from ..general.model import GeneralModel
 from ..general.spec import WithTerms
 from ..terms.term import checked
 from . import priors
+from .general.model import DistanceWithTerms
 from .geometry import DistanceGeometry
 from .model import DistanceModel
 
@@ -101,7 +101,9 @@ class Distance(WithTerms):
         if isinstance(form, Form) and form.path != "exact":
             geometry = DistanceGeometry(dyads, family, self.reach, given, papers=False)
             terms = self._terms(form)
-            return GeneralModel(dyads, geometry, family, terms, self.ties, form.path == "sparse")
+            return DistanceWithTerms(
+                dyads, geometry, family, terms, self.ties, form.path == "sparse"
+            )
         family = families.Poisson.of(dyads) if self.ties == "count" else family
         return DistanceModel(dyads, family, self.ties, self.reach, given)
 

@@ -51,6 +51,18 @@ def true_state(design: Design, ties: str, reach: bool, rng: np.random.Generator)
     return state | {name: np.array(value) for name, value in scalars.items()}
 
 
+def with_intercept(state: State) -> State:
+    """The same predictor as a model with terms writes it: an intercept takes the place of
+    β_in + β_out, and the positions lie at a root mean square distance of 1 / n from their mean."""
+    betas = [name for name in state if name.startswith("beta")]
+    if not betas:
+        return state
+    size = len(state["reach"]) * np.sqrt(state["positions"].var(axis=(0, 1)).sum())
+    powers = {"positions": -1, "centres": -1, "shapes": -2} | dict.fromkeys(betas, 1)
+    scaled = {name: np.asarray(state[name] * size**power) for name, power in powers.items()}
+    return state | scaled | {"intercept": np.array(2 * np.mean([state[name] for name in betas]))}
+
+
 def lattice(count: int, dim: int) -> Array:
     """The corners of a simplex if there is room, else a compact patch of a close packing."""
     # The rows of this basis are unit vectors at 60° to each other.

@@ -47,7 +47,8 @@ def log_evidence(design: Design, latents: DistanceLatents, state: State) -> Arra
                 for k in range(3)
             )
             pull = np.einsum("ij,ijp->ip", force / distances, gaps)
-            narrowing = 1 + variances[g] * np.sum(load, axis=1) / dim
-            gain = variances[g] * (pull**2).sum(axis=1) / narrowing - dim * np.log(narrowing)
+            variance = variances[g] / (1 if t else blending * (2 - blending))
+            narrowing = 1 + variance * np.sum(load, axis=1) / dim
+            gain = variance * (pull**2).sum(axis=1) / narrowing - dim * np.log(narrowing)
             found[t, here, g] = np.sum(value, axis=1) + gain / 2
     return found - found.max(axis=2, keepdims=True)

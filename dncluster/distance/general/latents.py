@@ -6,7 +6,9 @@ The methods work on positions x in the unit of the predictor, whose part of η i
     log r_j − |x_i − x_j|                     with reach, for ranks, and
     −|x_i − x_j|                              without.
 
-Communities are spheres, Σ_g = σ_g² I. Each σ_g² has the prior InverseGamma(1, γ / 2), as a
+Communities are spheres, Σ_g = σ_g² I, and a path begins in its stationary distribution, with the
+variance σ_g² / (1 − (1 − λ)²). So a community can be wide and its members slow, and it is a cloud
+around its centre however small λ is. Each σ_g² has the prior InverseGamma(1, γ / 2), as a
 diagonal entry of the paper's Σ has. γ and τ² are integrated out.
 """
 
@@ -41,14 +43,15 @@ class DistanceLatents:
         self.shared = self.scaled and dyads.directed
         ends = np.cumsum([0, shape[0] * shape[1], shape[0], 1, reach * dyads.n_actors, self.shared])
         self.blocks = list(map(slice, ends[:-1], ends[1:]))
-        self.spreads = (ends[1] <= np.arange(ends[-1])) & (np.arange(ends[-1]) < ends[3])
+        numbers = np.repeat(np.arange(5), np.diff(ends))
+        self.anchors, self.spreads = numbers == 0, (numbers == 1) | (numbers == 2)
 
-    def join(self, *parts: Array | float) -> Array:
+    def join(self, centres: Array, *parts: Array | float) -> Array:
         """A vector like φ from its five parts. Those that the model lacks are passed over."""
         joined = np.empty(len(self.spreads))
-        for block, part in zip(self.blocks, parts, strict=True):
+        for block, part in zip(self.blocks, (centres.ravel(), *parts), strict=True):
             if block.start < block.stop:
-                joined[block] = np.ravel(part)
+                joined[block] = part
         return joined
 
     def split(self, phi: Array) -> tuple[Array, Array, float, Array, float]:
@@ -100,6 +103,9 @@ class DistanceLatents:
             state |= both if self.shared else {"beta": total / 2}
         return {name: np.asarray(value) for name, value in state.items()}
 
+    def anchor(self, phi: Array, labels: Array) -> Array:
+        return self.split(phi)[0].take(labels, axis=0)
+
     def imply(self, phi: Array, labels: Array) -> Implied:
         centres, variances, blending, r, share = parts = self.split(phi)
         own, pull = centres.take(labels, axis=0), np.full((len(labels), 1, 1), blending)
@@ -110,6 +116,8 @@ class DistanceLatents:
         else:
             effects[1], effects[2] = np.log(r), 1
         log_prior, to_prior = self._log_prior(*parts)
+        variance = variances.take(labels)
+        variance[0] /= blending * (2 - blending)
 
         def pull_back(
             to_mean: Array, to_variance: Array, to_keep: float, to_effects: Array
@@ -121,17 +129,17 @@ class DistanceLatents:
                     -sent - received,
                     (1 - share) * received.sum() - share * sent.sum(),
                 )
+            to_blending = np.vdot(to_mean[1:], own[1:]) - to_keep
+            to_blending -= to_variance[0].sum() * (1 / blending - 1 / (2 - blending))
             return to_prior + self.join(
                 sum_by_label(to_mean * pull, labels, len(centres)),
                 np.bincount(labels.ravel(), to_variance.ravel(), len(centres)),
-                (np.vdot(to_mean[1:], own[1:]) - to_keep) * blending * (1 - blending),
+                to_blending * blending * (1 - blending),
                 to_reach,
                 to_share,
             )
 
-        return Implied(
-            own * pull, variances.take(labels), 1 - blending, effects, log_prior, pull_back
-        )
+        return Implied(own * pull, variance, 1 - blending, effects, log_prior, pull_back)
 
     def _log_prior(
         self, centres: Array, variances: Array, blending: float, r: Array, share: float

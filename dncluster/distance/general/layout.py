@@ -1,7 +1,5 @@
 """Where the general fit begins: centres whose distances reproduce the communities' effects."""
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
@@ -14,12 +12,10 @@ from ..vb.sketch import sketch, strengths
 SPREAD = 0.3
 """A first guess at σ, in the unit of the predictor."""
 _STEPS = 60
-_LEAST_GAIN = 0.02
-"""A dimension must add this share to what the centres explain."""
 
 
-def lay_out(blocks: Blocks, dims: list[int]) -> tuple[float, Array]:
-    """The effect at a distance of 0, and the centres in the first of ``dims`` that suffices."""
+def lay_out(blocks: Blocks, dim: int) -> tuple[float, Array]:
+    """The effect at a distance of 0, and the centres."""
     weights, inside = blocks.curvature + 1e-9, np.diag(blocks.effects)
     level = float(np.average(inside, weights=np.diag(weights)))
     gaps = np.maximum((inside + inside[:, None]) / 2 - blocks.effects, 0)
@@ -27,28 +23,22 @@ def lay_out(blocks: Blocks, dims: list[int]) -> tuple[float, Array]:
     np.fill_diagonal(weights, 0)
     centring = np.eye(len(gaps)) - 1 / len(gaps)
     values, axes = np.linalg.eigh(-centring @ gaps**2 @ centring / 2)
-    centres = np.pad((axes * np.sqrt(values.clip(1e-4)))[:, ::-1], ((0, 0), (0, dims[-1] + 1)))
-    # The dimensions go one by one, so that communities can pass each other.
-    fits = {}
-    for dim in range(dims[-1] + 1, dims[0] - 1, -1):
-        centres = centres @ np.linalg.eigh(centres.T @ centres)[1][:, ::-1][:, :dim]
-        fits[dim] = _majorise(centres, gaps, weights)
-        centres = fits[dim][0]
-    small = _LEAST_GAIN * (weights * gaps**2).sum() / 2
-    for dim, more in pairwise(dims):
-        if fits[dim][1] - fits[more][1] < (more - dim) * max(small, len(gaps) * np.log(len(gaps))):
-            return level + 2 * SPREAD, fits[dim][0]
-    return level + 2 * SPREAD, fits[dims[-1]][0]
+    centres = np.pad((axes * np.sqrt(values.clip(1e-4)))[:, ::-1], ((0, 0), (0, dim + 1)))
+    # In a spare dimension, communities can pass each other.
+    for p in (dim + 1, dim):
+        centres = centres @ np.linalg.eigh(centres.T @ centres)[1][:, ::-1][:, :p]
+        centres = _majorise(centres, gaps, weights)
+    return level + 2 * SPREAD, centres
 
 
-def _majorise(points: Array, gaps: Array, weights: Array) -> tuple[Array, float]:
+def _majorise(points: Array, gaps: Array, weights: Array) -> Array:
     """Lower the stress ½ Σ weight (distance − gap)² by Guttman's transform."""
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
     for _ in range(_STEPS):
         distances = np.linalg.norm(points[:, None] - points, axis=2)
         ratios = weights * gaps / (distances + 1e-9)
         points = inverse @ (ratios.sum(axis=1, keepdims=True) * points - ratios @ points)
-    return points, float((weights * (distances - gaps) ** 2).sum() / 2)
+    return points
 
 
 def scatter(rows: Rows, labels: Array, centres: Array) -> Array:

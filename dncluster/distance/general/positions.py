@@ -12,6 +12,7 @@ from ...general.mcmc._paths import Paths
 from ...general.rows import Rows
 from ...general.vb.factor import Marginals
 from ...general.vb.levels import DAMPING
+from . import _gaps
 from .latents import DistanceLatents
 
 _NUDGE = 1e-6
@@ -44,7 +45,7 @@ class PathVariances:
         return float(-(self.h * self.V + np.log(self.w)).sum() / 2)
 
     def pull_back(self, to_V: Array) -> tuple[Array, Array, float]:
-        """The gradients in log h, log v and k of Σ to_V · V, less the divergence."""
+        """The gradients in h, log v and k of Σ to_V · V, less the divergence."""
         w, v, keep, passed = self.w, self.v, self.keep, self.passed
         to_V, to_seen = to_V + self.h / 2, np.zeros((len(w) + 1, w.shape[1]))
         for t in reversed(range(len(w) - 1)):
@@ -55,15 +56,11 @@ class PathVariances:
             to_log_w[t] += keep**2 * to_seen[t - 1] * passed[t]
             to_seen[t] = w[t] * (keep**2 * to_seen[t - 1] - to_log_w[t] * v[t])
         to_keep = 2 * keep * (to_V[1:] * w[1:] ** 2 * self.V[:-1] + to_seen[:-2] * passed[1:]).sum()
-        return self.h * (to_seen[:-1] + self.V / 2), to_V * v * w - to_log_w * (1 - w), to_keep
+        return to_seen[:-1] + self.V / 2, to_V * v * w - to_log_w * (1 - w), to_keep
 
 
 class Positions:
-    """Meets ``general.geometry.Positions``. Its parameters are x, log h and φ.
-
-    A gap that is N(m, U I) has the mean square S = |m|² + p U. Its length is given the variance
-    U (1 − p U / 2S), which is right when the ends are far apart and nearly so when they coincide.
-    """
+    """Meets ``general.geometry.Positions``. Its parameters are x, arsinh √h and φ."""
 
     def __init__(
         self, rows: Rows, latents: DistanceLatents, labels: Array, priors: dict[str, float]
@@ -74,70 +71,43 @@ class Positions:
     def place(self, values: State, gradient: State) -> None:
         self._x, self._phi = values["x"].astype(float), values["phi"].astype(float)
         self._gradient, self._implied = gradient, self._latents.imply(self._phi, self._labels)
-        precision = np.exp(values["log_precision"], dtype=float)
+        self._angle = values["information"].astype(float)
+        precision = np.sinh(self._angle) ** 2
         self._variances = PathVariances(precision, self._implied.variance, self._implied.keep)
-        own = (
-            self._implied.effects[:, self._sites[1]],
-            self._variances.V[self._sites],
-            self._x[self._sites].T,
-        )
-        self._table = np.vstack(own, dtype=np.float32)
-        self._sums = np.zeros((len(self._table) + 2, self._table.shape[1]))
+        effects = self._implied.effects.T[self._sites[1]]
+        own = effects, self._variances.V[self._sites][:, None], self._x[self._sites]
+        self._table = np.hstack(own, dtype=np.float32)
+        self._sums = np.zeros((len(effects), self._table.shape[1] + 2), dtype=np.float32)
 
     def add(self, span: slice, mean: Array, variance: Array) -> None:
-        self._ends = (
-            self._rows.sender[span].astype(np.intp),
-            self._rows.receiver[span].astype(np.intp),
-        )
-        sender, receiver = (self._table.take(end, axis=1) for end in self._ends)
-        gaps, doubt, scale = (
-            sender[4:] - receiver[4:],
-            sender[3] + receiver[3],
-            sender[0] + receiver[2],
-        )
-        square = np.einsum("pm,pm->m", gaps, gaps) + self._dim * doubt + 1e-12
-        share = self._dim * doubt / (2 * square)
-        spread = doubt * (1 - share)
-        distance = np.sqrt(square - spread)
-        mean += receiver[1] - scale * distance
-        variance += scale * scale * spread
-        self._span = gaps, scale, share, spread, distance
+        _gaps.add(self._rows.sender[span], self._rows.receiver[span], self._table, mean, variance)
 
     def collect(self, span: slice, gradient: Array, curvature: Array) -> None:
-        (gaps, scale, share, spread, distance), p = self._span, self._dim
-        force, load = gradient * scale / (2 * distance), curvature * scale * scale
-        to_spread = force - load / 2
-        to_square = to_spread * (2 / p) * share * share - force
-        to_doubt = to_spread * (1 - 2 * share) + p * to_square
-        to_scale, pull = -gradient * distance - curvature * scale * spread, 2 * to_square * gaps
-        stretch = load * distance * distance / 4 if self._latents.scaled else curvature / 2
-        sent = to_scale, None, None, to_doubt, *pull, load, stretch
-        received = None, gradient, to_scale, to_doubt, *-pull, load, stretch
-        for end, parts in zip(self._ends, (sent, received), strict=True):
-            for sums, part in zip(self._sums, parts, strict=True):
-                if part is not None:
-                    sums += np.bincount(end, part, len(sums))
+        ends = self._rows.sender[span], self._rows.receiver[span]
+        _gaps.collect(*ends, self._table, gradient, curvature, self._sums)
 
     def finish(self) -> float:
         implied, variances, p, x = self._implied, self._variances, self._dim, self._x
-        sums = np.zeros((len(self._sums), *self._labels.shape))
-        sums[:, *self._sites] = self._sums
+        sums = np.zeros((*self._labels.shape, self._sums.shape[1]))
+        sums[self._sites] = self._sums
+        to_effects, to_V, self._to_x, load, stretch = np.split(sums, [3, 4, -2, -1], axis=2)
+        self._load = load[:, :, 0] / p + 1e-9
+        # Each end has about half of a pair's scale. A rank's reach is a shift of η.
+        self._stretch = (stretch / 4 if self._latents.scaled else load / 2).sum(axis=(0, 2))
         errors = x - implied.mean
         errors[1:] -= implied.keep * x[:-1]
         forces = errors / implied.variance[:, :, None]
         strain = 0.5 * (errors * forces).sum(axis=2)
-        self._to_x, self._load, self._stretch = (
-            np.moveaxis(sums[4:-2], 0, 2),
-            sums[-2] / p,
-            sums[-1].sum(axis=0),
-        )
         to_x = self._to_x - forces
         to_x[:-1] += implied.keep * forces[1:]
-        to_precision, to_variance, to_keep = (p * part for part in variances.pull_back(sums[3] / p))
+        self._to_h, to_variance, to_keep = (
+            p * part for part in variances.pull_back(to_V[:, :, 0] / p)
+        )
         to_keep += np.vdot(forces[1:], x[:-1])
-        self._gradient["x"][:], self._gradient["log_precision"][:] = to_x, to_precision
+        self._gradient["x"][:] = to_x
+        self._gradient["information"][:] = self._to_h * np.sinh(2 * self._angle)
         self._gradient["phi"][:] = implied.pull_back(
-            forces, strain + to_variance, to_keep, sums[:3].sum(axis=1)
+            forces, strain + to_variance, to_keep, to_effects.sum(axis=0).T
         )
         return float(implied.log_prior - strain.sum() - p * variances.divergence())
 
@@ -145,11 +115,14 @@ class Positions:
         """The curvature in each entry of φ, with the positions left free."""
         latents, labels, p = self._latents, self._labels, self._dim
         centres, _, blending, r, share = latents.split(self._phi)
-        seen = PathVariances(self._load + 1e-9, self._implied.variance, self._implied.keep)
+        seen = PathVariances(self._load, self._implied.variance, self._implied.keep)
         pulls = np.where(np.arange(len(labels)) > 0, blending, 1)[:, None]
         loads = seen.passed * pulls**2
+        first = 2 * (1 - blending) / (blending * (2 - blending))
         gaps = ((centres[labels[1:]] - self._x[:-1]) ** 2).sum(axis=2)
-        on_blending = np.vdot(seen.passed[1:], gaps)
+        on_blending = (
+            np.vdot(seen.passed[1:], gaps) + p / 2 * ((1 - seen.w[0]) ** 2).sum() * first**2
+        )
         return latents.join(
             np.bincount(labels.ravel(), loads.ravel(), len(centres)).repeat(p)
             + 1 / (centres**2).mean().clip(1),
@@ -162,8 +135,8 @@ class Positions:
 
     def precondition(self, gradient: State, step: State) -> None:
         """A Newton step in the coordinates of ``_paths``, in which the positions follow φ."""
-        implied, precision = self._implied, self._load + 1e-9
-        paths = Paths(precision, self._x + self._to_x / precision[:, :, None], False)
+        implied, precision = self._implied, self._load
+        paths = Paths(precision, self._x + self._to_x / precision[:, :, None])
         paths.set_prior(implied.mean, implied.variance, implied.keep)
         q = paths.whiten(self._x)
         paths.place(q)
@@ -180,9 +153,9 @@ class Positions:
         paths.set_prior(nudged.mean, nudged.variance, nudged.keep)
         moved = paths.place(q + _NUDGE * DAMPING * (with_[0] - without[0]))[0]
         step["x"][:] = (moved - self._x) / _NUDGE
-        learned = self._variances.h * self._variances.V
-        flatness = self._dim / 2 * learned**2 + np.abs(self._gradient["log_precision"]) + 1e-3
-        step["log_precision"][:] = gradient["log_precision"] / flatness
+        curvature = self._dim / 2 * (self._variances.V * np.sinh(2 * self._angle)) ** 2
+        curvature += 2 * np.abs(self._to_h) * np.cosh(2 * self._angle) + 0.05
+        step["information"][:] = gradient["information"] / curvature
 
     def priors(self) -> dict[str, float]:
         return self._priors

@@ -23,15 +23,14 @@ cdef class Paths:
 
     cdef Py_ssize_t T, n, p
     cdef double keep
-    cdef bint pinned
     cdef const double[:, ::1] h, v
     cdef const double[:, :, ::1] g, c, q
     cdef double[:, ::1] J, w, root, to_w, to_Jw
     cdef double[:, :, ::1] b, m, x, to_b
 
-    def __init__(self, precision, observed, bint pinned):
-        """From h and g. If `pinned`, N(g | x, I / h) is a factor of the density."""
-        self.h, self.g, self.pinned = precision, observed, pinned
+    def __init__(self, precision, observed):
+        """From h and g."""
+        self.h, self.g = precision, observed
         self.T, self.n, self.p = observed.shape
         self.J, self.w, self.root, self.to_w, self.to_Jw = np.zeros((5, *precision.shape))
         self.b, self.m, self.to_b = np.empty((3, *observed.shape))
@@ -68,21 +67,20 @@ cdef class Paths:
     def place(self, q):
         """x, and the log density of q but for the likelihood: the prior's, with the Jacobian."""
         cdef Py_ssize_t t, i, a
-        cdef double m, x, squares, misses, value = 0, product = 1
+        cdef double m, x, squares, value = 0, product = 1
         placed = np.empty((self.T, self.n, self.p))
         self.q, self.x = q, placed
         with nogil:
             for t in range(self.T):
                 for i in range(self.n):
-                    squares = misses = 0
+                    squares = 0
                     for a in range(self.p):
                         m = self.c[t, i, a] + (self.keep * self.x[t - 1, i, a] if t else 0)
                         x = self.w[t, i] * (m + self.v[t, i] * self.b[t, i, a])
                         x += self.root[t, i] * self.q[t, i, a]
                         self.m[t, i, a], self.x[t, i, a] = m, x
                         squares += (x - m) * (x - m)
-                        misses += (x - self.g[t, i, a]) * (x - self.g[t, i, a])
-                    value -= squares / self.v[t, i] + self.pinned * self.h[t, i] * misses
+                    value -= squares / self.v[t, i]
                     product *= self.w[t, i]
                     if product < 1e-200:
                         value += self.p * log(product)
@@ -114,7 +112,6 @@ cdef class Paths:
                     error = self.x[t, i, a] - self.m[t, i, a]
                     force, noise = error * tight, self.root[t, i] * self.q[t, i, a]
                     slope = to_x[t, i, a] - force
-                    slope -= self.pinned * self.h[t, i] * (self.x[t, i, a] - self.g[t, i, a])
                     to_x[t, i, a], self.to_b[t, i, a] = self.root[t, i] * slope, w * v * slope
                     to_c[t, i, a] = force + w * slope
                     to_w += slope * (self.x[t, i, a] - 0.5 * noise)

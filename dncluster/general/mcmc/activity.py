@@ -111,7 +111,7 @@ class ActivityField:
         """From a running mean of ``observe``."""
         precision, observed = seen[0], (seen[1] / (seen[0] + 1e-12))[:, :, None]
         parts = [slice(0, 1), slice(1, None)][: 1 + self.timed]
-        return [Paths(precision[rows], observed[rows], False) for rows in parts]
+        return [Paths(precision[rows], observed[rows]) for rows in parts]
 
     def whiten(self, levels: list[Paths], effects: Array, linear: Array, log_sds: Array) -> Array:
         (shift, usual_shift), variances = self._shifts(linear), self._variances(log_sds)

@@ -1,14 +1,13 @@
 """One Markov chain, for any geometry, family and terms.
 
-A sweep moves the labels, and then runs two trajectories of Hamiltonian Monte Carlo.
+A sweep moves the labels, and then runs one trajectory of Hamiltonian Monte Carlo on all that is
+continuous. The positions are whitened as in ``_paths``, so they follow their prior's parameters as
+far as the data leave them free to. Sweeps take turns in what they hold still:
 
-1. It draws pseudo-observations g ~ N(x, I / h) of the positions, and whitens the positions given
-   them (Murray and Adams 2010). The communities' spreads and the blending then move about as
-   freely as if the positions were integrated out, however strong or weak the data.
-2. It holds those, drops g, and runs further, so that actors and communities can move together.
+- the spreads and the blending, so that communities move with their members;
+- the centres, around which the positions then draw together or apart with the spreads.
 """
 
-from collections.abc import Callable
 from math import ceil
 
 import numpy as np
@@ -24,8 +23,8 @@ from .density import Coordinates, Density
 from .latents import Latents
 from .packed import PackedRows
 
-_LENGTHS = (1.6, 4.0)
-"""Of the two trajectories, in conditional standard deviations."""
+_LENGTH = 6.0
+"""Of a trajectory, in conditional standard deviations."""
 _MOST_STEPS = 48
 _LEARN_EVERY = 5
 _JUMPS = 8
@@ -33,6 +32,7 @@ _JUMPS = 8
 _TEMPERING = 0.6
 """Proposals of labels are bolder than the start's own probabilities."""
 _STRIDE = 1.5
+"""The few parameters can take longer steps than the many positions."""
 
 
 class GeneralChain:
@@ -58,7 +58,7 @@ class GeneralChain:
             axis=2,
         )
         self.weights = extras["partition:initial"], extras["partition:transitions"]
-        self.samplers = [DiagonalHamiltonian(density.size) for _ in _LENGTHS]
+        self.samplers = [DiagonalHamiltonian(density.size) for _ in range(2)]
         self.first = density.blocks["phi"].start
         """The coordinates from here on have scales that warm-up learns."""
         curvature = np.full(density.size, 4.0 * start.state["labels"].size)
@@ -69,7 +69,7 @@ class GeneralChain:
             "chain": np.vstack([start.state["initial"], start.state["transitions"]], dtype=float),
             "reported": point["labels"].copy(),
             "sweeps": np.zeros(1, dtype=np.int64),
-            "curvature": np.tile(curvature[self.first :], (len(_LENGTHS), 1)),
+            "curvature": np.tile(curvature[self.first :], (2, 1)),
             "precision": np.zeros(point["labels"].shape),
             "seen": np.zeros((2, *point["activity"].shape)),
             "offers": np.full(1, float(point["labels"].shape[1])),
@@ -84,7 +84,7 @@ class GeneralChain:
         self.point["phi"] += (
             0.3 * density.latents.spreads * rng.normal(size=self.point["phi"].shape)
         )
-        coordinates = self._coordinates(pinned=False)
+        coordinates = self._coordinates(0)
         u = coordinates.of(self.point)
         u[: self.first] += rng.standard_normal(self.first)
         u[density.blocks["linear"]] += rng.normal(0, 2, len(self.point["linear"]))
@@ -95,12 +95,12 @@ class GeneralChain:
         point = self.point
         for _ in range(sweeps):
             done = int(point["sweeps"][0])
-            rate = max(2 / (4 + done), 0.03) if done < warmup else 0.0
+            rate = max(4 / (8 + done), 0.05) if done < warmup else 0.0
             if rate and done % _LEARN_EVERY == _LEARN_EVERY - 1:
                 self._learn(min(_LEARN_EVERY * rate, 0.5))
             self._move_labels(rate)
-            for kind in range(len(_LENGTHS)):
-                self._trajectory(kind, rate)
+            with np.errstate(all="ignore"):  # a trajectory that flies off is rejected
+                self._trajectory(done % 2, rate)
             point["sweeps"] += 1
 
     def _move_labels(self, rate: float) -> None:
@@ -115,30 +115,18 @@ class GeneralChain:
             point["reported"][...] = point["labels"]
         point["chain"][...] = draw_transitions(rng, point["reported"], self.prior_counts)
 
-    def _coordinates(self, pinned: bool) -> Coordinates:
-        point, field = self.point, self.density.field
-        precision, observed = point["precision"], np.zeros_like(point["x"])
-        if pinned:
-            noise = self.rng.standard_normal(observed.shape)
-            observed = point["x"] + noise / np.sqrt(precision + 1e-12)[:, :, None]
-        levels = field.levels(point["seen"]) if field else []
-        return Coordinates(
-            self.density, point["labels"], Paths(precision, observed, pinned), levels
-        )
+    def _coordinates(self, kind: int) -> Coordinates:
+        point, density = self.point, self.density
+        anchor = kind * density.latents.anchor(point["phi"], point["labels"])
+        levels = density.field.levels(point["seen"]) if density.field else []
+        return Coordinates(density, point["labels"], Paths(point["precision"], anchor), levels)
 
     def _trajectory(self, kind: int, rate: float) -> None:
         """``rate`` is that at which the scales learn; 0 after warm-up."""
-        density, sampler, curvature = (
-            self.density,
-            self.samplers[kind],
-            self.point["curvature"][kind],
-        )
-        coordinates, scales = self._coordinates(pinned=kind == 0), np.ones(density.size)
-        scales[self.first :] = _STRIDE * curvature**-0.5
-        if kind == 0:
-            scales[density.blocks["x"]] = 0.8
-        else:
-            scales[density.blocks["phi"]][density.latents.spreads] = 0
+        density, sampler = self.density, self.samplers[kind]
+        coordinates, curvature = self._coordinates(kind), self.point["curvature"][kind]
+        scales = np.append(np.ones(self.first), _STRIDE * curvature**-0.5)
+        scales[density.blocks["phi"]][(density.latents.spreads, density.latents.anchors)[kind]] = 0
         visited: list[tuple[Array, Array]] = []
 
         def recorded(u: Array) -> tuple[float, Array]:
@@ -146,15 +134,14 @@ class GeneralChain:
             visited.append((u[: min(self.first, 256)], gradient[self.first :]))
             return value, gradient
 
-        function: Callable[[Array], tuple[float, Array]] = recorded if rate else coordinates
-        steps, u = min(ceil(_LENGTHS[kind] / sampler.step), _MOST_STEPS), coordinates.of(self.point)
+        steps, u = min(ceil(_LENGTH / sampler.step), _MOST_STEPS), coordinates.of(self.point)
+        function = recorded if rate else coordinates
         if sampler.advance(self.rng, u, function, scales, steps, rate > 0) is not u:
             self._take(coordinates.point)
         if len(visited) > 1:
             # How fast a coordinate's gradient changes is the norm of its row of the Hessian.
             moves, changes = (np.diff(part, axis=0) for part in zip(*visited, strict=True))
-            with np.errstate(all="ignore"):
-                found = np.mean(changes**2 / np.mean(moves**2, axis=1, keepdims=True), axis=0)
+            found = np.mean(changes**2 / np.mean(moves**2, axis=1, keepdims=True), axis=0)
             curvature += rate * (np.fmin(found, 10 * curvature) - curvature)
 
     def _take(self, moved: State) -> None:

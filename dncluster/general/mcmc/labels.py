@@ -33,7 +33,7 @@ def jump(
     if not len(chosen):
         return int(differs.sum())
     before, after = (density.latents.imply(point["phi"], labels) for labels in (old, new))
-    paths, still = Paths(point["precision"], np.zeros_like(x), False), np.zeros_like(x)
+    paths, still = Paths(point["precision"], np.zeros_like(x)), np.zeros_like(x)
     variance = (before.variance + after.variance) / 2
     paths.set_prior(after.mean - before.mean, variance, before.keep)
     moved = x + paths.place(still)[0]

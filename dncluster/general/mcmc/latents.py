@@ -35,12 +35,17 @@ class Latents(Protocol):
     """Whether ties grow with the inner product of two positions, or fall with their distance."""
     spreads: Array
     """Marks the entries of φ on which ``variance`` or ``keep`` depends."""
+    anchors: Array
+    """Marks those on which ``anchor`` depends. No entry has both marks."""
 
     def pack(self, state: State) -> tuple[Array, Array]:
         """x and φ."""
 
     def unpack(self, x: Array, phi: Array) -> State:
         """The geometry's entries of a state."""
+
+    def anchor(self, phi: Array, labels: Array) -> Array:
+        """(T, n, p): where each actor's community would have it."""
 
     def imply(self, phi: Array, labels: Array) -> Implied: ...
 

@@ -43,15 +43,13 @@ def fit_blocks(rows: Rows) -> tuple[State, Blocks]:
     labels, size, design = rows.cells.labels, rows.cells.n_communities, rows.design
     rows = thinned(rows, _ROWS_FOR_BLOCKS + 20 * size**2)
     few = thinned(rows, _ROWS_FOR_REGRESSION)
-    # An intercept that the design lacks is for the geometry to supply.
-    extra = [labels[few.sender] == labels[few.receiver]]
-    values = regress(few, np.array(extra + [np.ones(len(few))] * (not design.intercept)))
-    coefficients, (inside, *level) = np.split(values[COEFFICIENTS], [len(design.names)])
+    values = regress(few, labels[few.sender] == labels[few.receiver])
+    coefficients, inside = np.split(values[COEFFICIENTS], [len(design.names)])
     values[COEFFICIENTS] = coefficients
     offset = (
         coefficients[design.intercept :] @ rows.columns + coefficients[: design.intercept].sum()
     )
-    common = inside * np.eye(size) + sum(level)
+    common = inside * np.eye(size)
     block = labels.take(rows.sender) * size + labels.take(rows.receiver)
     kernel, work = FamilyKernel(design.family), np.empty((7, len(rows)), dtype=np.float32)
     theta = np.append(values[THETA], 0.0)

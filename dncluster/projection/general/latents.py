@@ -24,8 +24,9 @@ class ProjectionLatents:
         self.names = [
             n for n in ("sender_propensity", "precision", "receiver_scaling") if n in state
         ]
-        marks = np.repeat([name == "precision" for name in self.names], len(state["precision"]))
-        self.spreads = np.append(np.zeros(state["centres"].size, dtype=bool), marks)
+        sizes = [state["centres"].size, *(len(state[name]) for name in self.names)]
+        blocks = np.repeat(np.arange(len(sizes)), sizes)
+        self.anchors, self.spreads = blocks < 2, blocks == 2
 
     def pack(self, state: State) -> tuple[Array, Array]:
         logs = np.log([state[name] for name in self.names])
@@ -43,6 +44,9 @@ class ProjectionLatents:
         return {"positions": x.copy(), "centres": u} | dict(
             zip(self.names, np.exp(logs), strict=True)
         )
+
+    def anchor(self, phi: Array, labels: Array) -> Array:
+        return self.imply(phi, labels).mean
 
     def imply(self, phi: Array, labels: Array) -> Implied:
         (u, norms, logs), priors = self._split(phi), self.priors

@@ -27,10 +27,10 @@ def test_the_compiled_likelihood_is_the_models(toy, simd_path):
 
 
 @every
-@pytest.mark.parametrize("pinned", [True, False])
-def test_the_gradient_is_that_of_the_density(toy, pinned):
+@pytest.mark.parametrize("kind", [0, 1])
+def test_the_gradient_is_that_of_the_density(toy, kind):
     chain, rng = bound(toy)[1](), np.random.default_rng(2)
-    coordinates = chain._coordinates(pinned)
+    coordinates = chain._coordinates(kind)
     u = coordinates.of(chain.point)
     gradient = coordinates(u)[1]
     for name, values in coordinates.point.items():

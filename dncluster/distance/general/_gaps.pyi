@@ -1,0 +1,6 @@
+from ...core.protocol import Array
+
+def add(sender: Array, receiver: Array, table: Array, mean: Array, variance: Array) -> None: ...
+def collect(
+    sender: Array, receiver: Array, table: Array, gradient: Array, curvature: Array, sums: Array
+) -> None: ...
