@@ -21,7 +21,7 @@ from .sources.gathering import Contents, read_columns, stack_tables
 from .sources.sheet import Nodes
 from .table import presence, spells, succession
 from .table.attributes import Attributes, with_index
-from .table.direction import settle_direction
+from .table.direction import declaration, settle_direction
 from .table.merging import Merger, Rows
 from .table.ties import above, compact
 from .table.timeline import Timeline
@@ -59,6 +59,8 @@ def build(
     earlier: tuple[pd.Index, pd.Index] | None = None,
 ) -> Parts:
     """Read the contents, as a continuation of the ``earlier`` actors and times if given."""
+    if contents.unit and isinstance(settings.freq, str) and not settings.unit:
+        settings = replace(settings, unit=contents.unit)
     table, nodes = _edges_and_nodes(contents)
     size, timed = len(table["i"].values), "t" in table or contents.labels is not None
     names = {role: column.name for role, column in table.items() if isinstance(column.name, str)}
@@ -123,7 +125,8 @@ def build(
     learned = {key: value for key, value in notes.learned.items() if not getattr(settings, key)}
     reading = replace(settings, freq=timeline.freq, **learned).record() | {
         "columns": names,
-        "presence": rule,
+        "declared": declaration(contents, arrows),
+        "presence": "source" if rule == "all" and contents.nodes else rule,
         "events": events,
         "weighted": not events and settings.threshold is None and _has_weights(dyads) and weighed,
         "counted": not timed or contents.label_from == "position",
@@ -196,7 +199,7 @@ def _read_times(
     else:
         order = contents.labels if contents.label_from != "name" else None
         codes = timeline.read(joined["t"], notes, order, insist=contents.label_from == "axis")
-        bounds, spread = cuts, [slice(None)] * (len(cuts) - 1)  # type: ignore[list-item]
+        bounds, spread = cuts, [slice(None)] * (len(cuts) - 1)
     for k, part in enumerate(timed, 1):
         part.rows, part.when = spread[k], codes[bounds[k] : bounds[k + 1]]
     labels = timeline.labels

@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,16 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from . import limits
 from .building import Parts, build, read_attributes
-from .cells.columns import Column
+from .cells.columns import Column, Table
+from .cells.ids import TWO_SETS
 from .cells.levels import decoded, index, is_text
 from .network import Network
-from .notes import Notes, counted, dyad_name, listing, show
+from .notes import Notes, counted, dyad_name, listing, show, warn
 from .reading import read_edges
 from .settings import TABLES, Settings
 from .sources.gathering import Contents, gather
 from .sources.opening import open_sheets
-from .sources.sheet import Nodes
+from .sources.sheet import Nodes, repeated
 from .table.attributes import Attributes
 from .table.carrying import adopt, carry
 from .table.merging import ONE_WAY
@@ -44,46 +46,51 @@ def extend(
         raise InputError(
             f"{unknown[0]}= is not an option of reading. Those are {listing(_OPTIONS)}."
         )
-    notes, old = Notes(), network._dyads
+    notes, old, first = Notes(), network._dyads, network._reading or {}
     if isinstance(data, Network):
-        settings, contents = _as_contents(data, old, overrides)
+        settings, contents = _as_contents(data, network, overrides)
     else:
         settings = _settings(network, overrides)
         contents = gather(open_sheets(data, settings.wanted, settings, notes), settings, notes)
         settings = _with_direction(settings, contents, network)
-    _spell_alike(contents, network, isinstance(data, Network))
+        _count_on(contents, network)
+    _spell_alike(contents, network)
     parts = build(contents, settings, notes, (network.actors, network.times))
-    # The first table has settled what a table that lists each pair one way leaves in doubt.
-    notes.warned = [line for line in notes.warned if not line.startswith(ONE_WAY)]
-    check_direction(
-        old,
-        parts.dyads,
-        network._reading,
-        asked="directed" in overrides or isinstance(data, Network),
-    )
+    reading = (data._reading if isinstance(data, Network) else None) or parts.reading
+
+    asked = "directed" in overrides or isinstance(data, Network)
+    declared = None if asked or reading["declared"] == first["declared"] else reading["declared"]
+    check_direction(old, parts.dyads, asked, declared)
     times = joined_times(network.times, parts.timeline, notes)
     limits.check_size(len(parts.actors), len(times))
+    name = partial(dyad_name, parts.actors, parts.timeline.labels)
+    check_kind(old, parts.dyads, ties, first, reading, name)
+    new = checked(parts.dyads, ties, reading["events"], name)[0]
 
-    def name(t: int, i: int, j: int) -> str:
-        return dyad_name(parts.actors, parts.timeline.labels, t, i, j)
-
-    reading = data._reading if isinstance(data, Network) else parts.reading
-    check_kind(old, parts.dyads, ties, network._reading, reading or parts.reading, name)
-    new = checked(parts.dyads, ties, bool(reading and reading["events"]), name)[0]
     attributes = _attributes(network, data, parts, times, settings, notes)
     dyads = replace(_joined(old, new, parts.known), covariates=attributes.covariates())
-    # What was said of the first table is not said again each week.
-    fresh = [line for line in notes.publish(known=network._notes) if line in notes.warned]
-    lines = [line for line in network._notes if not line.startswith(_ADDED)] + fresh
-    lines.append(
+    lines = _summary_lines(network, parts, notes)
+    extended = Network._from_parts(dyads, parts.actors, times, lines, network._reading)
+    return extended, parts.known.astype(np.intp)
+
+
+def _summary_lines(network: Network, parts: Parts, notes: Notes) -> list[str]:
+    """Issue the warnings, but for the doubts that the first table has settled or raised already."""
+    fresh = [
+        line
+        for line in notes.warned
+        if not line.startswith((ONE_WAY, TWO_SETS))
+        and (line not in network._notes or "Dropped" in line)
+    ]
+    for line in fresh:
+        warn(line)
+    added = (
         f"{_ADDED}, last {listing(parts.timeline.labels, 4)} with "
         f"{counted(len(parts.actors) - network.n_actors, 'new actor')}. An actor is absent from "
         "the snapshots before it joined."
     )
-    extended = Network._from_parts(
-        dyads, parts.actors, times, dict.fromkeys(lines), network._reading
-    )
-    return extended, parts.known.astype(np.intp)
+    kept = [line for line in network._notes if not line.startswith(_ADDED)]
+    return list(dict.fromkeys([*kept, *fresh, added]))
 
 
 def _settings(network: Network, overrides: dict[str, Any]) -> Settings:
@@ -117,7 +124,10 @@ def _with_direction(settings: Settings, contents: Contents, network: Network) ->
     return settings
 
 
-def _as_contents(data: Network, old: Dyads, overrides: dict[str, Any]) -> tuple[Settings, Contents]:
+def _as_contents(
+    data: Network, network: Network, overrides: dict[str, Any]
+) -> tuple[Settings, Contents]:
+    old = network._dyads
     if reading := [name for name in overrides if name not in TABLES]:
         raise InputError(f"{reading[0]}= does not apply to a Network, which has been read already.")
     if data._dyads.unlisted_missing != old.unlisted_missing:
@@ -132,49 +142,54 @@ def _as_contents(data: Network, old: Dyads, overrides: dict[str, Any]) -> tuple[
         edges=table(data.edges) if len(data._dyads.y) else {},
         nodes=[Nodes(table(data.presence)), everyone],
         labels=Column("times", pd.Series(data.times), str),
-        label_from="axis",
+        label_from="axis" if is_text(decoded(network.times)) else "key",
         shape="graph",
     )
-    unlisted = "missing" if old.unlisted_missing else "zero"
-    return Settings(
-        directed=data.directed, unlisted=unlisted, continued=True, **overrides
-    ), contents
+    # Where a table of edges says nothing of presence, those without a row are still there.
+    rules = [(own._reading or {}).get("presence") for own in (network, data)]
+    stay = rules[1] == "all" and (rules[0] == "all" if rules[0] else old.present.all())
+    settings = Settings(
+        directed=data.directed,
+        presence="all" if stay else "auto",
+        unlisted="missing" if old.unlisted_missing else "zero",
+        continued=True,
+        **overrides,
+    )
+    return settings, contents
 
 
-def _spell_alike(contents: Contents, network: Network, is_network: bool) -> None:
-    """Read a file's ids and times as text if the network's are; count on from counted times."""
-    tables = [contents.edges, *(nodes.table for nodes in contents.nodes), {"t": contents.labels}]
-    text_ids, text_times = (is_text(decoded(own)) for own in (network.actors, network.times))
-    untimed = contents.labels is None and not any("t" in table for table in tables[:-1])
-    counts_on = untimed or contents.label_from == "position"
-    if counts_on and not (network._reading or {}).get("counted"):
+def _tables(contents: Contents) -> list[Table]:
+    return [table for table in (contents.edges, *(n.table for n in contents.nodes)) if table]
+
+
+def _count_on(contents: Contents, network: Network) -> None:
+    """Number snapshots that have no times from the network's last, if its own were numbered."""
+    tables = _tables(contents)
+    if contents.labels is None and not any("t" in table for table in tables):
+        contents.labels = Column("position", pd.Series([0]), str)
+        for table in tables:
+            table["t"] = repeated(contents.labels, len(next(iter(table.values())).values))
+    elif contents.label_from != "position" or contents.labels is None:
+        return
+    if not (network._reading or {}).get("counted") or network.times.dtype.kind not in "iu":
         raise InputError(
             f"The new snapshots have no times, and the fit's last is {show(network.times[-1])}. "
             "Give them a column of times, or pass a dict from each time to its snapshot."
         )
-    if counts_on:
-        first = int(network.times[-1]) + 1
-        if untimed:
-            contents.labels, contents.label_from = (
-                Column("position", pd.Series([0]), str),
-                "position",
-            )
-            tables[-1] = {"t": contents.labels}
-        for table in filter(None, tables):
-            column = next(iter(table.values()))
-            steps = (
-                table["t"].values if "t" in table else pd.Series(np.zeros(len(column.values), int))
-            )
-            table["t"] = Column("position", steps + first, column.locate)
-        contents.labels = tables[-1]["t"]
-    for table in tables:
+    for column in (contents.labels, *(table["t"] for table in tables)):
+        column.values = column.values + int(network.times[-1]) + 1
+
+
+def _spell_alike(contents: Contents, network: Network) -> None:
+    """Read ids and times as text if the network's are, and text as times if they are not."""
+    text_ids, text_times = (is_text(decoded(own)) for own in (network.actors, network.times))
+    labels = [] if contents.labels is None else [{"t": contents.labels}]
+    for table in _tables(contents) + labels:
         for role, column in table.items():
-            if column is not None and role in ("i", "j", "actor"):
+            if role in ("i", "j", "actor"):
                 column.untyped &= not text_ids
-            elif column is not None and role == "t" and column.values.dtype.kind == "O":
+            elif role == "t" and column.values.dtype.kind == "O":
                 column.untyped = not text_times and is_text(decoded(index(column.values[:1])))
-    if is_network and not text_times:
-        contents.label_from = "key"
 
 
 def _attributes(
@@ -183,15 +198,14 @@ def _attributes(
     """The old attributes, under those of the new snapshots."""
     n_past, old = network.n_times, network._dyads.covariates
     into = Attributes(parts.actors, times, network.directed, notes)
-    columns = {**old.of_actors, **old.of_pairs}
-    into.categorical = {name for name, column in columns.items() if column.levels is not None}
+    for columns in (old.of_actors, old.of_pairs):
+        into.categorical |= {name for name in columns if columns[name].levels is not None}
+    first = network._reading or {}
     if isinstance(data, Network):
         adopt(data._dyads.covariates, data.actors, n_past, into)
-    parts.reading["columns"] = (network._reading or {}).get("columns", {}) | parts.reading[
-        "columns"
-    ]
+    parts.reading["columns"] |= first.get("columns", {})
     read_attributes(into, parts, settings)
-    carry(old, parts.known, n_past, into, (network._reading or {}).get("fixed", []))
+    carry(old, parts.known, n_past, into, first.get("fixed", []))
     return into
 
 

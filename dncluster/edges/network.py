@@ -246,7 +246,7 @@ class Network:
         >>> import dncluster as dn
         >>> print(dn.Network([[0, 1], [1, 0]]).summary())
         Undirected network of 2 actors in 1 snapshot (0): 1 tie among 1 observed dyad.
-        The matrices are symmetric, so undirected.
+        Undirected: the table is symmetric, and each pair counts once.
         """
         observed = self._dyads.n_observed
         span = " to ".join(map(show, self.times[[0, -1]].unique()))

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +37,10 @@ class Notes:
             self.lines.append(line)
             self.warned.append(line)
 
-    def publish(self, known: Collection[str] = ()) -> list[str]:
-        """Issue the warnings that are not ``known``, and return every line."""
+    def publish(self) -> list[str]:
+        """Issue the warnings and return every line."""
         for line in self.warned:
-            if line not in known:
-                warn(line)
+            warn(line)
         return self.lines
 
 

@@ -1,6 +1,7 @@
 """Later snapshots are read as the first were, or refused."""
 
 import json
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -33,8 +34,8 @@ def test_two_parts_give_the_whole(freq, zone):
     whole = quietly(frame, **options)
     early = frame.when < whole.times[len(whole.times) // 2]
     first = quietly(frame[early], **options)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dncluster.edges.notes.warn", lambda _: None)  # the table is two-mode
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The snapshots are unevenly spaced")
         network, known = extend(saved(first), frame[~early], "binary")
     assert_same(network, whole)
     assert network.times.dtype == whole.times.dtype
@@ -103,7 +104,9 @@ def test_a_network_needs_no_record():
     later = dn.read_edges(ring(["a", "b", "d"], [3]))
     network, _ = extend(bare, later, "binary")
     assert rows(network) == rows(first) + rows(later)
-    assert network._dyads.present[-1].tolist() == [1, 1, 0, 1]
+    assert network._dyads.present[-1].all()
+    active = dn.read_edges(later.edges, presence="active")
+    assert extend(bare, active, "binary")[0]._dyads.present[-1].tolist() == [1, 1, 0, 1]
     with pytest.raises(dn.InputError, match=r"format 1.*pass the Network"):
         extend(bare, ring(times=[3]), "binary")
 
@@ -159,6 +162,7 @@ MUTUAL = pd.concat(
         (ring(), {}, ring([1, 2, 3], [3]), "binary", "another type: numbers"),
         (ring([1, 2, 3]), {}, ring(list("123"), [3]), "binary", "another type: text"),
         (ring()[:3], {}, LATER, "binary", "undirected, and the new snapshots have another"),
+        (ring(), {"directed": False}, {3: nx.DiGraph(["ab"])}, "binary", "another direction"),
         (ring(), {}, {3: nx.Graph(["ab"])}, "binary", "another direction"),
         (ring(), {}, dn.read_edges(LATER, directed=False), "binary", "another direction"),
         (

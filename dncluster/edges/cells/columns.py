@@ -28,8 +28,8 @@ USUAL = {
     "actor": ["actor", "id", "node", "name"],
     "end": [],
 }
-SPELL_STARTS = ("timeset", "timeinterval", "interval", "timestamps", "onset", "start", "begin")
-SPELL_STARTS += ("startdate", "starttime", "startyear")
+SPELL_STARTS = ["timeset", "timeinterval", "interval", "timestamps", "onset", "start", "begin"]
+SPELL_STARTS += ["startdate", "starttime", "startyear"]
 """Names for the times of edges, if no column has a usual one."""
 _MEANING = {
     "i": "the first actor",

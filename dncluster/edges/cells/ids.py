@@ -16,6 +16,7 @@ from .columns import Column
 from .levels import Coded, code, decoded, index, is_text
 from .values import EMPTY
 
+TWO_SETS = "No id occurs in both"
 _WHOLE = r"0|-?[1-9][0-9]{0,19}"
 _SHORTENED = r"[1-9](?:\.[0-9]+)?[eE]\+0[0-9]"
 """R writes 100000 as 1e+05."""
@@ -43,7 +44,7 @@ def read_ids(columns: Sequence[Column], notes: Notes) -> tuple[pd.Index, list[ND
     ends = len(ranks) > 1 and len(columns[0].values) == len(columns[1].values)
     if ends and len(ranks[0]) + len(ranks[1]) >= 10 and not np.isin(ranks[0], ranks[1]).any():
         notes.warn(
-            f"No id occurs in both {show(columns[0].name)} and {show(columns[1].name)}. If they "
+            f"{TWO_SETS} {show(columns[0].name)} and {show(columns[1].name)}. If they "
             "are the same actors, spell them alike; the models are not for two-mode networks."
         )
     return actors, [part.recode(rank) for part, rank in zip(coded, ranks, strict=True)]

@@ -21,7 +21,7 @@ _KINDS = (
     set(ARROW_SUFFIXES),
     {".csv", ".tsv", ".txt", ".dat", ".tab", ".edges", ".edgelist"},
     {".gexf", ".graphml", ".gml", ".mtx"},
-    {".xlsx", ".xlsm", ".xls", ".ods", ".dta"},
+    {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dta"},
 )
 _DOCUMENTS = ("readme", "license", "licence")
 _SIDECAR = re.compile(r"_(?:(?:common_)?metadata|SUCCESS|(?:started|committed)_\w+)|.*\.crc")

@@ -48,13 +48,16 @@ class Contents:
     """An entry of a matrix that differs from its mirror."""
     triangular: bool = False
     workbook: bool = False
+    unit: str | None = None
+    """What the format says that its times count."""
 
 
 def gather(sheets: Iterable[Sheet], settings: Settings, notes: Notes) -> Contents:
     """The edges of these sheets. Each finds its own columns, whose order and case may differ."""
     contents, rows = Contents(), 0
     tables: list[tuple[str, Table]] = []
-    labels, names, kinds, directions, triangles, skipped = [], [], set(), set(), set(), []
+    names: list[str] = []
+    labels, skipped, kinds, directions, triangles = [], [], set(), set(), set()
     for sheet in sheets:
         limits.check_rows(rows := rows + sheet.rows)
         if not sheet.rows and sheet.shape == "table" and sheet.label_from != "key":
@@ -99,6 +102,7 @@ def gather(sheets: Iterable[Sheet], settings: Settings, notes: Notes) -> Content
     contents.directed = next(iter(directions - {None}), None)
     contents.triangular = triangles - {0} in ({1}, {-1})
     contents.workbook = "a workbook" in kinds
+    contents.unit = "s" if kinds == {"KONECT"} else None
     contents.labels = stack(labels) if labels else None
     contents.edges = stack_tables(tables, weightless=contents.shape == "graph") if tables else {}
     _note_origin(contents, names, kinds, notes)

@@ -40,7 +40,7 @@ def _sheet(graph: Element) -> Sheet:
     names = names_for({key: node.attrib for key, node in elements.items()})
     nodes = _nodes(elements, names, _Attributes(graph, "node"))
     attributes, default = _Attributes(graph, "edge"), graph.get("defaultedgetype", "undirected")
-    rows = [
+    rows: list[Any] = [
         (*(names.get(edge.attrib[end], edge.attrib[end]) for end in ("source", "target")), data)
         for edge in graph.iterfind(".//{*}edge")
         for data in _edge_rows(edge, attributes, default)

@@ -116,7 +116,7 @@ def from_array(
     if _is_xarray(array):
         yield from _from_xarray(array, labels, settings, notes)
         return
-    values = array if sparse.issparse(array) else _numeric(array)
+    values: Any = array if sparse.issparse(array) else _numeric(array)
     shape = values.shape
     if values.dtype.kind not in "biuf":
         raise InputError(f"The array holds {values.dtype} values. {_REMEDY}")

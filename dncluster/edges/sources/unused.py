@@ -41,7 +41,7 @@ def warn_of_unused(sheet: Sheet, chosen: dict[str, int], settings: Settings, not
         notes.warn(
             f"Each row is read as one tie, and the numbers under {listing(values, 4)} are not "
             f"used. If they are the values of the ties, pass y={show(values[0])}; y=None confirms "
-            "that they are not. The end of a spell goes under end=."
+            "that they are not. Times go under t=, and the end of a spell under end=."
         )
 
 

@@ -16,29 +16,32 @@ from ..notes import Notes, listing, show
 from ..settings import Settings
 from .decoding import check_xml, extra, require_text
 
+_BINARY = b"\xd0\xcf\x11\xe0"
 _ROW = re.compile(rb'<(?:\w+:)?row [^>]*?\br="([0-9]+)"')
 _LETTERS = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{2,3})[0-9]')
 
 
 def engine_for(data: bytes) -> str | None:
     """The library that reads this workbook, or None if it is no workbook."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return "xlrd"
+    if data.startswith(_BINARY):
+        return "calamine"
     if not data.startswith(b"PK\x03\x04") or not zipfile.is_zipfile(io.BytesIO(data)):
         return None
     members = zipfile.ZipFile(io.BytesIO(data)).namelist()
-    return (
-        "openpyxl" if "[Content_Types].xml" in members else "odf" * ("mimetype" in members) or None
-    )
+    if "mimetype" in members or "xl/workbook.bin" in members:
+        return "calamine"
+    return "openpyxl" if "[Content_Types].xml" in members else None
 
 
 def read_workbook(
     data: bytes, engine: str, name: str, settings: Settings, notes: Notes
 ) -> Iterator[tuple[str, bytes, bool]]:
     """The title and the text of each chosen sheet, and whether it is one of several."""
-    extra(engine, "excel", f"the spreadsheet {name!r}")
+    extra(
+        "python_calamine" if engine == "calamine" else engine, "excel", f"the spreadsheet {name!r}"
+    )
     try:
-        if engine != "xlrd":
+        if not data.startswith(_BINARY):
             _check_archive(data, name)
         with pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
             titles = _chosen(book, name, settings.sheet, notes)

@@ -53,11 +53,11 @@ def _entries(covariate: ActorCovariate | PairCovariate, actors: Places, times: P
         t, i = np.nonzero(~np.isnan(covariate.table))
         entries = Entries(t, actors[i], None, covariate.table[t, i], covariate.levels)
     else:
-        t, i, j = covariate.rows()
-        i, j = actors[i], actors[j]
+        t, first, second = covariate.rows()
+        ends = actors[first], actors[second]
         if covariate.symmetric:
-            i, j = np.minimum(i, j), np.maximum(i, j)
-        entries = Entries(t, i, j, covariate.values, covariate.levels, covariate.symmetric)
+            ends = np.minimum(*ends), np.maximum(*ends)
+        entries = Entries(t, *ends, covariate.values, covariate.levels, covariate.symmetric)
     if not covariate.timed:
         return replace(entries, t=None)
     return replace(entries, t=times[t]).take(times[t] >= 0)
@@ -79,8 +79,8 @@ def _overlaid(old: Entries, new: Entries, name: str, n_past: int, into: Attribut
     width, n_times = into.width, len(into.times) + len(into.later)
     if old.t is None and new.t is None:
         _, ours, theirs = np.intersect1d(old.keys(width), new.keys(width), return_indices=True)
-        was, now = old.values[ours], new.values[theirs]
-        if not ((was != now) & ~np.isnan(was) & ~np.isnan(now)).any():
+        a, b = old.values[ours], new.values[theirs]
+        if not ((a != b) & ~np.isnan(a) & ~np.isnan(b)).any():
             return _first_of(new.take(~np.isnan(new.values)), old, width, old)
     if old.t is None:
         into.notes.add(

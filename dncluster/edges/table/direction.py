@@ -21,7 +21,7 @@ def settle_direction(
     asked = None if settings.directed is None else bool(settings.directed)
     if contents.shape == "matrix":
         return rows, _of_matrix(contents, asked, notes)
-    declared = contents.directed if arrows is None or not len(arrows) else bool(arrows.any())
+    declared = declaration(contents, arrows)
     if declared is None:
         return rows, asked
     directed = declared if asked is None else asked
@@ -44,6 +44,11 @@ def settle_direction(
     return rows, directed
 
 
+def declaration(contents: Contents, arrows: NDArray[np.bool_] | None) -> bool | None:
+    """Whether the source says that it has directed ties; None if it does not say."""
+    return contents.directed if arrows is None or not len(arrows) else bool(arrows.any())
+
+
 def _mirrored(rows: Rows, some: NDArray[np.intp]) -> Rows:
     back = rows.take(some)
     y = None if rows.y is None or back.y is None else np.r_[rows.y, back.y]
@@ -56,7 +61,8 @@ def _of_matrix(contents: Contents, asked: bool | None, notes: Notes) -> bool:
     if asked is not None:
         return asked
     directed = contents.one_way is not None
-    notes.add(f"The matrices are {'not ' * directed}symmetric, so {'un' * (not directed)}directed.")
+    if directed:
+        notes.add("Directed, as the matrices are not symmetric.")
     if directed and contents.triangular:
         notes.warn(
             "The matrices are triangular and are read as directed. Pass directed=True to confirm "

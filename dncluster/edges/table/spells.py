@@ -1,5 +1,7 @@
 """Spread each spell over the bins that it touches."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -7,6 +9,7 @@ from numpy.typing import NDArray
 from ...core.errors import InputError
 from .. import limits
 from ..cells.columns import Column, Table, stack
+from ..cells.levels import index, is_text
 from ..cells.values import EMPTY
 from ..notes import Notes, counted, show
 from .timeline import Timeline, family
@@ -34,7 +37,10 @@ def spread(
     begun, ended = ~_is_open(start, False), ~_is_open(end, _are_years(start))
     if not (begun.any() or ended.any()):
         raise start.refuse(~begun, "no time", "Give the spells a start or an end.")
-    bounds = stack([start.take(np.flatnonzero(begun)), end.take(np.flatnonzero(ended))])
+    sides = [start.take(np.flatnonzero(begun)), end.take(np.flatnonzero(ended))]
+    bounds = stack(
+        [replace(side, untyped=side.untyped or is_text(index(side.values[:100]))) for side in sides]
+    )
     levels, keys = timeline.clock.read(bounds, notes, coded=False)
     keys = keys if levels is None else keys[levels.codes]
     keys = keys.to_timestamp() if isinstance(keys, pd.PeriodIndex) else keys

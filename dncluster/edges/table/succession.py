@@ -45,10 +45,10 @@ def _kinds(ids: pd.Index) -> set[str]:
     }
 
 
-def check_direction(old: Dyads, new: Dyads, reading: dict[str, Any] | None, asked: bool) -> None:
-    """``asked`` says that the user has stated the direction of the new snapshots."""
+def check_direction(old: Dyads, new: Dyads, asked: bool, declared: bool | None) -> None:
+    """``asked`` says that the user has stated the new direction; ``declared`` is the source's."""
     word = "directed" if old.directed else "undirected"
-    differs = new.directed != old.directed
+    differs = new.directed != old.directed or declared not in (None, old.directed)
     if old.directed and not differs and not asked:
         last = old.rows_at(old.n_times - 1)
         before = _mutual_share(old.t[last], old.i[last], old.j[last], old.y[last], old.n_actors)
@@ -135,7 +135,7 @@ def check_kind(
     old: Dyads,
     new: Dyads,
     ties: str,
-    first: dict[str, Any] | None,
+    first: dict[str, Any],
     reading: dict[str, Any],
     name_dyad: Callable[[int, int, int], str],
 ) -> None:
@@ -150,7 +150,7 @@ def check_kind(
                 f"{show(new.y[k])}. {remedy}"
             )
 
-    had_weights = bool(first and first["weighted"])
+    had_weights = first.get("weighted", False)
     if ties == "binary" and not had_weights and not reading["events"]:
         remedy = "Cut the values with threshold=, or start a new fit with ties=."
         refuse(new.is_tie & (new.y != 1), "the fit is of binary ties", remedy)

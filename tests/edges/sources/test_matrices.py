@@ -117,7 +117,12 @@ EDGES = [["Survey of ties"], [], ["From", "To", "Weight"], ["007", "NA", 1.25], 
 
 def test_a_sheet_for_each_wave(write):
     nodes = [["Id", "Age"], ["007", 40], ["Zed", 50]]
-    path = write("a.xlsx", workbook(Notes=[["Asked", "by post"], ["Lost", "none"]], Pre=EDGES, Post=EDGES[:4], Nodes=nodes))
+    path = write(
+        "a.xlsx",
+        workbook(
+            Notes=[["Asked", "by post"], ["Lost", "none"]], Pre=EDGES, Post=EDGES[:4], Nodes=nodes
+        ),
+    )
     with pytest.warns(dn.DataWarning, match=r"Left out 'a.xlsx: Notes'"):
         network = dn.read_edges(path, decimal=",")
     assert rows(network) == [

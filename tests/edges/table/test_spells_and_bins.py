@@ -11,7 +11,7 @@ import dncluster as dn
 from ..tables import quietly, ring, rows
 
 ALIASES = "B C D W W-WED ME BME CBME MS BMS CBMS SME SMS QE BQE QS BQS QE-FEB BQE-FEB YE BYE YS BYS"
-ALIASES += " BYE-JUN WOM-2TUE LWOM-FRI RE-N-DEC-FRI REQ-L-DEC-FRI-1 h min s ms 1h30min"
+ALIASES += " BYE-JUN WOM-2TUE LWOM-FRI RE-N-DEC-FRI REQ-L-DEC-FRI-1 h bh cbh min s ms 1h30min"
 
 
 @pytest.mark.parametrize("freq", ALIASES.split())
