@@ -1,7 +1,8 @@
-/* Vector maths on several vectors abreast, one operation at a time.
+/* Vector maths for the loops over dyads, which take their partners in batches.
  *
- * A processor looks only a few dozen operations ahead, so long chains overlap only if they are
- * written interleaved. Include this first: it keeps GCC from sorting them back into chains.
+ * A processor looks only a few dozen operations ahead, so it overlaps the turns of a short loop but
+ * not those of a long one. A batch therefore goes through several short loops. Include this first:
+ * it keeps GCC from sorting what is written interleaved back into chains.
  */
 #ifndef DN_ABREAST_H
 #define DN_ABREAST_H
@@ -12,8 +13,13 @@
 
 #include "vector.h"
 
-#define ABREAST 8 /* the most vectors in one call */
-#define EACH for (int u = 0; u < count; u++)
+#define BATCH 32 /* so that a product of two halves for each partner is a normal float */
+#define LEAST(a, b) ((a) < (b) ? (a) : (b))
+#define BATCHES(from, to) \
+    for (ptrdiff_t j = (from), count; (count = LEAST((to) - j, BATCH)) > 0; j += BATCH)
+#define EACH for (ptrdiff_t u = 0; u < count; u++)
+
+INLINE void v_add(float *to, vf x) { v_store(to, v_load(to) + x); }
 
 INLINE vi v_lane_numbers(void) {
     static const uint8_t numbers[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
@@ -56,7 +62,7 @@ INLINE vf v_quick_sqrt(vf x) {
     return root + (0.5f * inverse) * (x - root * root);
 }
 #elif defined(X86)
-INLINE vf v_rough_reciprocal(vf x) { return X86(rcp_ps)(x); }
+INLINE vf v_rough_reciprocal(vf x) { return 1.0f / x; }
 INLINE vf v_rough_rsqrt(vf x) { return X86(rsqrt_ps)(x); }
 #define v_quick_sqrt v_sqrt
 #else
@@ -65,60 +71,94 @@ INLINE vf v_rough_rsqrt(vf x) { return 1.0f / v_sqrt(x); }
 #define v_quick_sqrt v_sqrt
 #endif
 
-/* x = exp(x) for |x| <= 80. Relative error under 3e-7 * max(1, |x|). */
-INLINE void exp_each(vf *x, int count) {
-    vf shifted[ABREAST], series[ABREAST];
-    EACH shifted[u] = x[u] * 1.44269504f + 12582912.0f; /* 1.5 * 2^23 rounds to a whole number */
-    EACH series[u] = shifted[u] - 12582912.0f;
-    EACH x[u] -= series[u] * 0.693147181f;
-    EACH series[u] = 0.04189012f + x[u] * 0.008312525f;
-    EACH series[u] = 0.1666711f + x[u] * series[u];
-    EACH series[u] = 0.4999923f + x[u] * series[u];
-    EACH series[u] = 1.0f + x[u] * series[u];
-    EACH series[u] = 1.0f + x[u] * series[u];
-    EACH x[u] = v_from_bits(v_bits(series[u]) + (vi)((vu)v_bits(shifted[u]) << 23));
-}
-
-/* out[u] = the sum of the lanes of x[u]. Four share the work of a transposition. */
-INLINE void sum_each(const vf *x, int count, double *out) {
-    int u = 0;
-#if LANES > 1
-    typedef float four __attribute__((vector_size(16)));
-    for (; u + 4 <= count; u += 4) {
-        four folded[4];
-        for (int k = 0; k < 4; k++) {
-            four part[LANES / 4];
-            memcpy(part, &x[u + k], sizeof part);
-            folded[k] = part[0];
-            for (int at = 1; at < LANES / 4; at++) folded[k] += part[at];
-        }
-        four a = folded[0], b = folded[1], c = folded[2], d = folded[3];
-        four ab = (four){a[0], b[0], a[1], b[1]} + (four){a[2], b[2], a[3], b[3]};
-        four cd = (four){c[0], d[0], c[1], d[1]} + (four){c[2], d[2], c[3], d[3]};
-        four all = (four){ab[0], ab[1], cd[0], cd[1]} + (four){ab[2], ab[3], cd[2], cd[3]};
-        for (int k = 0; k < 4; k++) out[u + k] = all[k];
-    }
+/* The even lanes of a and then of b, or with `odd` the odd ones. */
+INLINE vf v_alternate(vf a, vf b, int odd) {
+#if defined(X86) && LANES == 16
+    return _mm512_permutex2var_ps(a, (__m512i)(2 * v_lane_numbers() + odd), b);
+#elif defined(X86) && LANES == 8
+    __m256 halves = odd ? _mm256_shuffle_ps(a, b, 0xdd) : _mm256_shuffle_ps(a, b, 0x88);
+    return (vf)_mm256_permute4x64_pd((__m256d)halves, 0xd8);
+#elif LANES == 4
+    return (vf){a[odd], a[2 + odd], b[odd], b[2 + odd]};
+#else
+    vf v = a;
+    for (int k = 0; k < LANES; k++) LANE(v, k) = LANE(2 * k < LANES ? a : b, (2 * k + odd) % LANES);
+    return v;
 #endif
-    for (; u < count; u++) out[u] = v_sum(x[u]);
 }
 
-/* A sum of logs, kept as a product so that few logs are taken. */
-typedef struct { vf mantissa, rest; vi exponent; } tally;
-
-INLINE tally empty_tally(void) {
-    tally sum = {v_set(1.0f), v_set(0.0f), v_bits(v_set(0.0f))};
-    return sum;
+/* LANES vectors, as a square matrix. */
+INLINE void v_transpose(vf *x) {
+    for (int done = 1; done < LANES; done *= 2) {
+        vf next[LANES];
+        for (int k = 0; k < LANES; k++)
+            next[k] = v_alternate(x[2 * k % LANES], x[(2 * k + 1) % LANES], 2 * k >= LANES);
+        for (int k = 0; k < LANES; k++) x[k] = next[k];
+    }
 }
 
-INLINE void add_log(tally *sum, vf x) {
-    vi bits = v_bits(sum->mantissa * x);
-    sum->exponent += (bits >> 23) - 127;
-    sum->mantissa = v_from_bits((bits & 0x007fffff) | 0x3f800000);
+/* to[u] += the sum of the lanes of x[u], in whole vectors. `x` is used up. */
+static inline void add_sums(float *to, vf *x, ptrdiff_t count) {
+    for (; count > 0; count -= LANES, x += LANES, to += LANES) {
+        for (int left = LANES / 2; left; left /= 2)
+            for (int k = 0; k < left; k++)
+                x[k] = v_alternate(x[2 * k], x[2 * k + 1], 0) + v_alternate(x[2 * k], x[2 * k + 1], 1);
+        v_add(to, x[0]);
+    }
 }
 
-INLINE double total_of(const tally *sum) {
-    return v_sum(v_to_float(sum->exponent)) * 0.6931471805599453
-           + v_sum(v_log(sum->mantissa) + sum->rest);
+/* In the codes of actors i onwards with partners j onwards, for j >= i, shows each pair as
+ * unobserved unless the partner is the later of the two. */
+INLINE void hide_earlier(vi *codes, ptrdiff_t i, ptrdiff_t j, ptrdiff_t count) {
+    for (ptrdiff_t u = 0; u < count && j + u < i + LANES; u++)
+        codes[u] &= MASK(v_lane_numbers() < (int32_t)(j + u - i));
+}
+
+/* sum[k] += weights[u] partners[k][u], for rows `from` to `to` that lie `apart`. */
+INLINE void accumulate(const vf *weights, const float *partners, ptrdiff_t apart, int from, int to,
+                       int count, vf *__restrict sum) {
+    for (int k = from; k < to; k++) {
+        vf total = sum[k];
+        EACH total += weights[u] * partners[k * apart + u];
+        sum[k] = total;
+    }
+}
+
+/* exp(-|x|), but at least exp(-30). Relative error under 3e-7 * max(1, |x|). */
+INLINE vf v_decay(vf x) {
+    x = v_min(v_set(30.0f), v_abs(x)) * -1.44269504f;
+    vf shifted = x + 12582912.0f; /* 1.5 * 2^23 rounds to a whole number */
+    vf r = x - (shifted - 12582912.0f);
+    vf series = 0.24022242f + r * (0.05550733f + r * (0.00967151f + r * 0.00132647f));
+    series = 1.0f + r * (0.69314697f + r * series);
+    return v_from_bits(v_bits(series) + (vi)((vu)v_bits(shifted) << 23));
+}
+
+/* The log-likelihood of up to 2 BATCH vectors of binary ties, whose kappa is y - 1/2, or 0 if
+ * unobserved. With `residuals`, eta becomes y - P(tie). */
+INLINE double bernoulli_each(vf *eta, const vf *kappa, ptrdiff_t count, int residuals) {
+    vf decay[2 * BATCH], value = v_set(0.0f), product = v_set(1.0f);
+    EACH decay[u] = v_decay(eta[u]);
+    EACH {
+        vf half = v_abs(kappa[u]), odds = (half + half) * decay[u];
+        half = v_from_bits(v_bits(half) | (v_bits(eta[u]) & INT32_MIN));
+        value += (kappa[u] - half) * eta[u];
+        product *= 1.0f + odds;
+        if (residuals) eta[u] = kappa[u] - half * ((1.0f - odds) / (1.0f + odds));
+    }
+    return v_sum(value - v_log(product));
+}
+
+/* The same residuals, within 2e-3 and without bias. Read as a float, 2^23 (127 - eta / log 2) is
+ * exp(-eta) with a linear mantissa, which a quadratic corrects. */
+INLINE void rough_residuals(vf *eta, const vf *kappa, ptrdiff_t count) {
+    EACH {
+        vf e = v_min(v_max(1065353216.0f - 12102203.2f * eta[u], v_set(536870912.0f)), v_set(1610612736.0f));
+        e = v_from_bits(CONVERT(e, vi));
+        vf mantissa = v_from_bits((v_bits(e) & 0x007fffff) | 0x3f800000);
+        vf series = 0.71700033f + mantissa * (-0.33311505f + mantissa * 0.1128316f);
+        eta[u] = kappa[u] + v_abs(kappa[u]) * (1.0f - v_rough_reciprocal(0.5f + e * series));
+    }
 }
 
 #endif

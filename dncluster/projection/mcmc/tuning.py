@@ -1,16 +1,15 @@
-"""Fit the Hamiltonian move's metric and step to the posterior, during warm-up."""
-
-from math import ceil, exp, log
+"""Fit the Hamiltonian move's metric to the posterior, during warm-up."""
 
 import numpy as np
 
 from ...core.protocol import Array, State
-from ._gibbs_flow import Flow
+from ._gibbs import GibbsState, JointMove
 
 _FIRST_FIT = 8
-_ACCEPTANCE = 0.75
+_ACCEPTANCE = 0.8
+_PERSISTENCE = 0.5
 _LENGTH = 2.0  # of a path, in conditional standard deviations
-_SPEED = 0.75  # of the coarse momenta, as a share of what their small number would allow
+_SPEED = 0.75  # along the ridges, as a share of what their small number would allow
 _WIDEST = 0.3  # the longest step along a ridge, in radians or in logs
 _PROBE = 3e-3  # the share of that step over which curvature is measured
 
@@ -47,75 +46,59 @@ def _ridges(state: State) -> Array:
     return _WIDEST * np.vstack(padded)
 
 
-def _whitened(flow: Flow, ridges: Array) -> Array:
+def _whitened(move: JointMove, ridges: Array) -> Array:
     """The same span, in steps of one conditional standard deviation."""
-    falls = [flow.slope_after(-step) - flow.slope_after(step) for step in _PROBE * ridges]
+    falls = [move.gradient_after(-step) - move.gradient_after(step) for step in _PROBE * ridges]
     curvature = ridges @ np.transpose(falls) / (2 * _PROBE)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return (vectors / np.sqrt(np.abs(values) + 1)).T @ ridges
 
 
-class Tuning:
+class TunedMove:
     """The metric is fitted after 8, 16, 32… sweeps. Until the first fit there is no move."""
 
-    def __init__(self, flow: Flow, directed: bool, dim: int) -> None:
+    def __init__(self, draw: GibbsState) -> None:
+        self._state, dim = draw.arrays, draw.arrays["centres"].shape[1]
+        ridges = len(_ridges(self._state))
+        self.move = move = JointMove(draw, ridges, _PERSISTENCE, _ACCEPTANCE)
         # About the cost of the rest of the sweep, which grows faster with the dimension.
-        self.most_leaps = max(5, 2 * dim - 1)
-        self.flow, self.directed = flow, directed
-        self.scales, self.basis = np.zeros(flow.size), np.zeros((1, flow.head))
-        self.squares = np.zeros(flow.size)
-        self.seen = 0
-        self.log_step = self.mean_log_step = log(flow.size**-0.25)
-
-    @property
-    def step(self) -> float:
-        return exp(self.log_step)
-
-    @property
-    def leaps(self) -> int:
-        return min(ceil(_LENGTH / self.step), self.most_leaps) if self.scales.any() else 0
-
-    def observe(self) -> None:
-        """Note the slope where the flow stands. Its mean square is the mean curvature."""
-        self.squares += np.square(self.flow.slope)
-        self.seen += 1
-
-    def adapt(self, state: State, acceptance: float | None, done: int, warmup: int) -> None:
-        """Learn from the sweep that made ``done`` in all."""
-        if acceptance is not None:
-            self.log_step += (acceptance - _ACCEPTANCE) / (self.seen + 4) ** 0.6
-            self.mean_log_step += (self.log_step - self.mean_log_step) * 2 / (self.seen + 1)
-        if done == warmup:
-            self.log_step = self.mean_log_step
-        elif done >= _FIRST_FIT and done.bit_count() == 1 and done <= 0.7 * warmup:
-            self._fit(state)
-
-    def _fit(self, state: State) -> None:
-        head, (_, n, dim) = self.flow.head, state["positions"].shape
-        curvature = self.squares / self.seen
-        self.scales = np.zeros(self.flow.size)
-        effects = slice(head - 2 * n, head if self.directed else head - n)
-        self.scales[effects] = (curvature[effects] + 1) ** -0.5
-        sites = curvature[head:].reshape(-1, dim, n).mean(axis=1)
-        self.scales[head:] = sites.repeat(dim, axis=0).ravel() ** -0.5
-        ridges = _ridges(state)
-        # The step that keeps the energy goes as dimension^(−1/4), so the few may outrun the many.
-        speed = _SPEED * (self.flow.size / len(ridges)) ** 0.25
-        self.basis = speed * _whitened(self.flow, ridges)
-        self.flow.set_metric(self.scales, self.basis)
-        self.squares, self.seen = np.zeros(self.flow.size), 0
-
-    def snapshot(self) -> State:
-        return {
-            "scales": self.scales.copy(),
-            "basis": self.basis.copy(),
-            "squares": self.squares.copy(),
-            "steps": np.array([self.seen, self.log_step, self.mean_log_step]),
+        self._most_steps = max(4, 2 * dim - 2)
+        self.arrays = {
+            "scales": np.zeros(move.coordinates),
+            "basis": np.zeros((ridges, move.head)),
+            "squared_gradients": np.zeros(move.coordinates),
+            "seen": np.zeros(()),
+            "hamiltonian": move.memory,
         }
+        """All that a checkpoint needs."""
+
+    def advance(self, done: int, warmup: int) -> None:
+        """End the sweep that makes ``done`` in all."""
+        self.move.begin()
+        if done <= warmup:
+            self.arrays["squared_gradients"] += np.square(self.move.gradient)
+            self.arrays["seen"] += 1
+        if self.arrays["scales"][-1]:
+            self.move.advance(_LENGTH, self._most_steps, done <= warmup)
+        if _FIRST_FIT <= done <= 0.7 * warmup and done.bit_count() == 1:
+            self._fit_metric()
+
+    def _fit_metric(self) -> None:
+        """The mean square of the gradient is the mean curvature."""
+        head, (_, n, dim) = self.move.head, self._state["positions"].shape
+        scales, basis, squares, seen, _ = self.arrays.values()
+        curvature = squares / seen
+        effects = slice(head - 2 * n, head if "receiver_scaling" in self._state else head - n)
+        scales[effects] = (curvature[effects] + 1) ** -0.5
+        sites = curvature[head:].reshape(-1, dim, n).mean(axis=1)
+        scales[head:] = sites.repeat(dim, axis=0).ravel() ** -0.5
+        # The step that keeps the energy goes as dimension^(−1/4), so the few may outrun the many.
+        speed = _SPEED * (len(scales) / len(basis)) ** 0.25
+        basis[...] = speed * _whitened(self.move, _ridges(self._state))
+        self.move.set_metric(scales, basis)
+        squares[...] = seen[...] = 0
 
     def restore(self, snapshot: State) -> None:
-        self.scales, self.basis = np.array(snapshot["scales"]), np.array(snapshot["basis"])
-        self.squares = np.array(snapshot["squares"])
-        seen, self.log_step, self.mean_log_step = snapshot["steps"].tolist()
-        self.seen = int(seen)
-        self.flow.set_metric(self.scales, self.basis)
+        for name, array in self.arrays.items():
+            array[...] = snapshot[name]
+        self.move.set_metric(self.arrays["scales"], self.arrays["basis"])

@@ -1,8 +1,5 @@
 /* The actors of a tile lie in the lanes, and their partners come one by one. So nothing is summed
- * across lanes, and a partner's features are read once for the whole tile.
- *
- * Partners are taken in batches, and a batch in stages, because a processor overlaps the turns of a
- * short loop but not of a long one. */
+ * across lanes, and a partner's features are read once for the whole tile. */
 #include "abreast.h"
 #include "cavi_rows.h"
 #include "prefetch.h"
@@ -11,13 +8,9 @@
 
 #include "normals.h"
 
-#define BATCH 32 /* so that a product of two halves for each partner is a normal float */
-#define LEAST(a, b) ((a) < (b) ? (a) : (b))
 #define VECTORS_OF_TILE(lane)                                                                   \
     for (ptrdiff_t i = at->first + (lane) / LANES * LANES; i < LEAST(at->first + TILE, at->n);  \
          i += LANES)
-#define BATCHES(from, to) \
-    for (ptrdiff_t j = (from), count; (count = LEAST((to) - j, BATCH)) > 0; j += BATCH)
 
 /* m = E[X_i'X_j] and q = E[(X_i'X_j)^2], or whatever is to multiply the partner's means and second
  * moments. The low two bits of a code are of the dyad that the lane's actor receives, the next two
@@ -43,20 +36,11 @@ INLINE void read_codes(const cavi_tile *at, ptrdiff_t i, ptrdiff_t j, int count,
 /* out[u] = the sum of own_k partner_uk over features `from` to `to`, for `count` neighbours. */
 INLINE void products(const float *own, const float *partners, int from, int to, int count,
                      vf *out) {
-    vf total[ABREAST];
+    vf total[8];
     EACH total[u] = v_load(own + from * TILE) * partners[from * TILE + u];
     for (int k = from + 1; k < to; k++)
         EACH total[u] += v_load(own + k * TILE) * partners[k * TILE + u];
     EACH out[u] = total[u];
-}
-
-INLINE void accumulate(const vf *weights, const float *partners, int from, int to, int count,
-                       vf *__restrict sum) {
-    for (int k = from; k < to; k++) {
-        vf total = sum[k];
-        EACH total += weights[u] * partners[k * TILE + u];
-        sum[k] = total;
-    }
 }
 
 /* Both go through a batch `most` at a time, and so into the padding, whose features are 0. */
@@ -71,8 +55,8 @@ INLINE void multiply(const cavi_tile *at, int p, int most, const float *own, ptr
 INLINE void collect(const cavi_tile *at, int p, int most, ptrdiff_t j, int count, const batch *b,
                     vf *sum) {
     for (int u = 0; u < count; u += most) {
-        accumulate(b->m + u, features_of(at, p, j + u), 0, p, most, sum);
-        accumulate(b->q + u, features_of(at, p, j + u), p, FEATURES(p), most, sum);
+        accumulate(b->m + u, features_of(at, p, j + u), TILE, 0, p, most, sum);
+        accumulate(b->q + u, features_of(at, p, j + u), TILE, p, FEATURES(p), most, sum);
     }
 }
 
@@ -166,8 +150,6 @@ INLINE void retell_in(int p, const cavi_tile *at, ptrdiff_t T, ptrdiff_t actor, 
     }
 }
 
-INLINE void add(float *to, vf x) { v_store(to, v_load(to) + x); }
-
 /* A dyad's bound is kappa E[eta] - log(2 cosh(c/2)) = kappa E[eta] - c/2 + log(1/2 + c omega). */
 INLINE void total_in(int p, int most, const cavi_tile *at, cavi_sums *sums) {
     memset(sums, 0, sizeof *sums);
@@ -192,11 +174,11 @@ INLINE void total_in(int p, int most, const cavi_tile *at, cavi_sums *sums) {
             kappa_m += kappa * b.m[u];
         }
         ptrdiff_t lane = i - at->first;
-        add(sums->bound + lane, bound + v_log(product));
-        add(sums->omega + lane, omegas);
-        add(sums->omega_m + lane, omega_m);
-        add(sums->omega_q + lane, omega_q);
-        add(sums->kappa_m + lane, kappa_m);
+        v_add(sums->bound + lane, bound + v_log(product));
+        v_add(sums->omega + lane, omegas);
+        v_add(sums->omega_m + lane, omega_m);
+        v_add(sums->omega_q + lane, omega_q);
+        v_add(sums->kappa_m + lane, kappa_m);
     }
 }
 
@@ -204,14 +186,13 @@ INLINE void total_in(int p, int most, const cavi_tile *at, cavi_sums *sums) {
 INLINE vf logistic(const cavi_tile *at, ptrdiff_t i, ptrdiff_t j, int count, batch *b) {
     vf value = v_set(0.0f), product = v_set(1.0f), *eta = b->square, *odds = b->omega;
     for (int side = 0; side <= at->directed; side++) EACH {
-        int k = side * BATCH + u;
+        ptrdiff_t k = side * BATCH + u;
         eta[k] = at->intercept + b->m[u] * (side ? v_set(at->scaling[j + u]) : v_load(at->scaling + i));
-        odds[k] = -v_min(v_abs(eta[k]), v_set(30.0f));
-        exp_each(odds + k, 1);
+        odds[k] = v_decay(eta[k]);
     }
     EACH b->m[u] = b->q[u] = v_set(0.0f);
     for (int side = 0; side <= at->directed; side++) EACH {
-        int k = side * BATCH + u;
+        ptrdiff_t k = side * BATCH + u;
         vf s = side ? v_set(at->scaling[j + u]) : v_load(at->scaling + i);
         vf seen = v_seen(b->codes[u] >> 2 * side), kappa = v_kappa(b->codes[u] >> 2 * side);
         vf likelier = 1.0f / (1.0f + seen * odds[k]), unlikelier = seen * odds[k] * likelier;
@@ -252,7 +233,7 @@ static void newton(const cavi_tile *tile, const float *r, const float *taus, con
         vf gain = 0.5f * inner(p, sum, step);
         vf length = v_sqrt(v_max(inner(p, step, step), v_set(1.0f)));
         for (int a = 0; a < p; a++) {
-            add(x + a * TILE, step[a] / length);
+            v_add(x + a * TILE, step[a] / length);
             for (int k = 0; k <= a; k++) v_store(x + (p + LOWER(a, k)) * TILE, c[a * p + k]);
         }
         v_store(x + FEATURES(p) * TILE, value + gain);

@@ -89,19 +89,19 @@ def test_threads_do_not_change_the_draws(monkeypatch):
     dyads, start = random_case(n_times=40, n=76)
     chains = [chain_for(dyads, start, threads=threads) for threads in (1, 2, 3)]
     for threads, chain in enumerate(chains, 1):
-        assert chain._rows.threads == threads
+        assert chain._passes.threads == threads
         chain.advance(9, 12)
         chain.advance(1, 12)
         assert_same(chain.snapshot(), chains[0].snapshot())
 
 
 def test_an_interrupt_frees_the_other_threads(monkeypatch):
-    def interrupt(warmup):
+    def interrupt(done, warmup):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(team, "useful_threads", lambda threads, dyads: threads)
     chain = chain_for(*random_case(n_times=40, n=50), threads=2)
-    monkeypatch.setattr(chain, "_follow_flow", interrupt)
+    monkeypatch.setattr(chain._joint, "advance", interrupt)
     with pytest.raises(KeyboardInterrupt):
         chain.advance(5, 0)
 

@@ -113,7 +113,7 @@ def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS):
         codes[:, :, :N] = observed + TIE_OUT * ties[-1] + TIE_IN * ties[-1].swapaxes(1, 2)
         chain.advance(1, WARMUP)
         states.append(state := chain.state())
-    assert chain._tuning.leaps > 0
+    assert chain._joint.arrays["scales"].any()
 
     draws = {name: np.array([state[name] for state in states[WARMUP:]]) for name in independent}
     expected = statistics(independent, independent_ties, seen)

@@ -1,32 +1,4 @@
-"""A Hamiltonian move of all the continuous unknowns but τ and β, on the exact likelihood.
-
-The coordinates are α, log r, log s and the residuals d_it = X_it − r_i u_z, so a change of r or u
-carries the positions along. A direction u_g moves on its sphere towards Σ_h a_gh u_h, which does
-not depend on how the whole space is turned. Velocities and slopes are vectors laid out as
-
-    a (G, G), α, log r (n), log s (n), d (T, p, n).
-
-There are two sets of momenta. The fine ones move one coordinate each, at the speeds in `scales`.
-The coarse ones move along the rows of `basis`, which span everything but d and follow the
-posterior's long ridges.
-"""
-
-import numpy as np
-
-from libc.math cimport exp, fabs, log, sqrt
-from libc.stdint cimport int32_t
-from numpy.random.c_distributions cimport random_standard_normal, random_standard_uniform
-
-from dncluster.core.linalg cimport dot
-from dncluster.projection.mcmc._gibbs cimport GIBBS_MAX_DIM, SLOPES, SLOPES_AND_VALUE, Rows
-from dncluster.projection.mcmc._gibbs_draw cimport Draw
-
-
-cdef inline void add(double* to, double k, const double* x, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t at
-    for at in range(size):
-        to[at] += k * x[at]
-
+# A Hamiltonian move of all the continuous unknowns but τ and β, on the exact likelihood.
 
 cdef inline void multiply(
     double* out, const double* a, const double* b, Py_ssize_t size
@@ -36,83 +8,71 @@ cdef inline void multiply(
         out[at] = a[at] * b[at]
 
 
-cdef class Flow:
-    """Call `begin`, then `launch`, `leap` as often as wanted, and `finish`."""
+@cython.final
+cdef class JointMove(Hamiltonian):
+    """The coordinates are α, log r, log s and the residuals d_it = X_it − r_i u_z, so a change of r
+    or u carries the positions along. A direction u_g moves on its sphere towards Σ_h a_gh u_h,
+    which does not depend on how the whole space is turned. Vectors are laid out as
 
-    cdef Draw draw
-    cdef Rows rows
-    cdef readonly Py_ssize_t head, size
-    """The lengths of a row of the basis, and of a whole vector."""
-    cdef readonly double[::1] slope
+        a (G, G), α, log r (n), log s (n), d (T, p, n),
+
+    of which all before d is the `head`. The first momenta move one coordinate each, at the speeds
+    in `scales`. The rest move the head along the rows of `basis`, which follow the long ridges.
+    """
+
+    cdef GibbsState draw
+    cdef Passes passes
+    cdef readonly Py_ssize_t head, coordinates
+    cdef readonly double[::1] gradient
     cdef Py_ssize_t at_alpha, at_r, at_s
     cdef const double[::1] scales
     cdef const double[:, ::1] basis, transposed
-    cdef double[::1] point, velocity, momentum, force, r, s, spokes
+    cdef double[::1] point, velocity, r, s, spokes
     cdef double[:, ::1] u, pulls
-    cdef double log_likelihood, log_volume, first_energy
+    cdef double log_likelihood, log_volume, first_density
 
-    def __init__(self, Draw draw):
-        self.draw, self.rows = draw, draw.rows
+    def __init__(self, GibbsState draw, Py_ssize_t ridges, double persistence, double target):
+        self.draw, self.passes = draw, draw.passes
         self.at_alpha = draw.G * draw.G
         self.at_r, self.at_s = self.at_alpha + 1, self.at_alpha + 1 + draw.n
         self.head = self.at_s + draw.n
-        self.size = self.head + draw.T * draw.n * draw.p
-        self.point, self.velocity, self.slope = np.zeros((3, self.size))
+        self.coordinates = size = self.head + draw.T * draw.n * draw.p
+        super().__init__(size + ridges, pow(size, -0.25), persistence, target)
+        self.point, self.velocity, self.gradient, self.spokes = np.zeros((4, size))
         self.r, self.s = np.ones((2, draw.n))
         self.u, self.pulls = np.zeros((2, draw.G, draw.p))
-        self.spokes = np.zeros(self.size - self.head)
-        self.set_metric(np.zeros(self.size), np.zeros((1, self.head)))
+        self.set_metric(np.zeros(size), np.zeros((ridges, self.head)))
 
     def set_metric(self, scales, basis):
-        if scales.shape != (self.size,) or basis.shape[1] != self.head:
+        """`scales` (coordinates,) and `basis` (ridges, head)."""
+        ridges = self.size - self.coordinates
+        if len(scales) != self.coordinates or basis.shape != (ridges, self.head):
             raise ValueError("the metric does not match the coordinates")
         self.scales, self.basis, self.transposed = scales.copy(), basis.copy(), basis.T.copy()
-        self.momentum, self.force = np.zeros((2, self.size + len(basis)))
 
     def begin(self):
-        """Stand at the draw. This sets `slope` and the draw's log-likelihood."""
+        """Stand at the draw. This sets `gradient` and the draw's log-likelihood."""
         with nogil:
             self.read()
-            self.evaluate(True)
+            self.first_density = self.evaluate(True)
         self.draw.log_likelihood[0] = self.log_likelihood
 
-    def slope_after(self, const double[::1] step):
-        """The head of the slope after a step from the draw, which stays where it is."""
-        self.velocity[:] = 0
-        self.velocity[:self.head] = step
+    def advance(self, double length, Py_ssize_t most, bint adapt):
+        """After `begin`, follow a trajectory of this length, in at most so many steps."""
+        cdef Py_ssize_t steps = <Py_ssize_t>min(ceil(length / self.typical_step()), most)
+        cdef bitgen_t* rng = self.draw.rng
+        with nogil:
+            if self.move(rng, self.first_density, self.draw_step(rng), steps, adapt):
+                self.write()
+
+    def gradient_after(self, const double[::1] step):
+        """The head of the gradient after a step of the head from the draw, which stays put."""
+        memcpy(&self.velocity[0], &step[0], self.head * sizeof(double))
         with nogil:
             self.read()
-            self.drift(1)
+            self.move_head(1)
             self.evaluate(True)
-        return np.array(self.slope[:self.head])
-
-    def launch(self):
-        cdef Py_ssize_t k
-        with nogil:
-            for k in range(self.momentum.shape[0]):
-                self.momentum[k] = random_standard_normal(self.draw.rng)
-            self.first_energy = self.energy()
-
-    def leap(self, double step, bint last):
-        """One leapfrog step. Inside the path a rough force will do: only its ends are weighed."""
-        cdef Py_ssize_t k, count = self.momentum.shape[0]
-        with nogil:
-            add(&self.momentum[0], step / 2, &self.force[0], count)
-            multiply(&self.velocity[0], &self.scales[0], &self.momentum[0], self.size)
-            for k in range(self.basis.shape[0]):
-                add(&self.velocity[0], self.momentum[self.size + k], &self.basis[k, 0], self.head)
-            self.drift(step)
-            self.evaluate(last)
-            add(&self.momentum[0], step / 2, &self.force[0], count)
-
-    def finish(self):
-        """Accept or reject the end of the path, and return the probability of acceptance."""
-        cdef double gain = self.first_energy - self.energy()
-        cdef double chance = exp(gain) if gain < 0 else 1 if gain < 1e300 else 0  # 0 for NaN
-        if random_standard_uniform(self.draw.rng) < chance:
-            with nogil:
-                self.write()
-        return chance
+        return np.array(self.gradient)[:self.head]
 
     cdef void read(self) noexcept nogil:
         cdef Py_ssize_t t, i, a, p = self.draw.p
@@ -147,9 +107,22 @@ cdef class Flow:
                     at += 1
 
     cdef void drift(self, double step) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double* point = &self.point[0]
+        cdef const double* scales = &self.scales[0]
+        multiply(&self.velocity[0], scales, self.momentum, self.head)
+        for k in range(self.basis.shape[0]):
+            add_scaled(
+                &self.velocity[0], self.momentum[self.coordinates + k], &self.basis[k, 0], self.head
+            )
+        self.move_head(step)
+        for k in range(self.head, self.coordinates):
+            point[k] += step * scales[k] * self.momentum[k]
+
+    cdef void move_head(self, double step) noexcept nogil:
         """The directions turn one by one, there and back, so that −step undoes it exactly."""
         cdef Py_ssize_t g, first = self.at_alpha
-        add(&self.point[first], step, &self.velocity[first], self.size - first)
+        add_scaled(&self.point[first], step, &self.velocity[first], self.head - first)
         if self.draw.p > 1:
             for g in range(self.draw.G):
                 self.turn(g, step / 2)
@@ -165,45 +138,44 @@ cdef class Flow:
             b[a] = 0
         for h in range(G):
             if h != g:
-                add(b, 0.5 * step * self.velocity[g * G + h], &self.u[h, 0], p)
-        add(u, 1, b, p)
+                add_scaled(b, 0.5 * step * self.velocity[g * G + h], &self.u[h, 0], p)
+        add_scaled(u, 1, b, p)
         cdef double stretch = (1 - dot(b, b, p)) / dot(u, u, p)
         self.log_volume += (p - 1) * log(fabs(stretch))
-        add(b, stretch, u, p)
+        add_scaled(b, stretch, u, p)
         cdef double length = sqrt(dot(b, b, p))  # 1 but for rounding
         for a in range(p):
             u[a] = b[a] / length
 
-    cdef void evaluate(self, bint valued) noexcept nogil:
-        """Set the slope of the log posterior at the point, and the force on each momentum."""
-        cdef Py_ssize_t k, count = self.basis.shape[0]
-        cdef double* force = &self.force[0]
+    cdef double evaluate(self, bint valued) noexcept nogil:
+        cdef Py_ssize_t k, ridges = self.basis.shape[0]
+        cdef double* along_ridges = self.force + self.coordinates
         self.assemble()
-        self.rows.run(SLOPES_AND_VALUE if valued else SLOPES, 0)
-        self.actor_slopes()
-        self.direction_slopes()
-        multiply(force, &self.scales[0], &self.slope[0], self.size)
-        for k in range(count):
-            force[self.size + k] = 0
+        self.passes.run(GRADIENT_AND_VALUE if valued else GRADIENT, 0)
+        self.actor_gradient()
+        self.direction_gradient()
+        multiply(self.force, &self.scales[0], &self.gradient[0], self.coordinates)
+        memset(along_ridges, 0, ridges * sizeof(double))
         for k in range(self.head):
-            add(force + self.size, self.slope[k], &self.transposed[k, 0], count)
+            add_scaled(along_ridges, self.gradient[k], &self.transposed[k, 0], ridges)
+        return self.log_likelihood + self.log_prior() + self.log_volume if valued else 0
 
     cdef void assemble(self) noexcept nogil:
-        """Hand the point to the rows."""
+        """Hand the point to the passes."""
         cdef Py_ssize_t t, i, a, n = self.draw.n
         cdef const double* d = &self.point[self.head]
         cdef const double* u = &self.spokes[0]
         cdef double* r = &self.r[0]
         cdef float* x
-        self.rows.shared.intercept = self.point[self.at_alpha]
+        self.passes.shared.intercept = self.point[self.at_alpha]
         for i in range(n):
             r[i] = exp(self.point[self.at_r + i])
             self.s[i] = exp(self.point[self.at_s + i])
-            self.rows.scaling[i] = self.s[i]
+            self.passes.scaling[i] = self.s[i]
         self.spread_directions()
         for t in range(self.draw.T):
             for a in range(self.draw.p):
-                x = &self.rows.positions[t, a, 0]
+                x = &self.passes.features[t, a, 0]
                 for i in range(n):
                     x[i] = r[i] * u[i] + d[i]
                 u, d = u + n, d + n
@@ -221,12 +193,12 @@ cdef class Flow:
                     spokes[i] = u[z[i] * p]
                 spokes += n
 
-    cdef void actor_slopes(self) noexcept nogil:
-        """The slopes in α, log r, log s and d, and in `pulls` those in u."""
+    cdef void actor_gradient(self) noexcept nogil:
+        """The gradient in α, log r, log s and d, and in `pulls` that in u."""
         cdef Py_ssize_t t, i, a, at = self.head, n = self.draw.n, p = self.draw.p
-        cdef double* slope = &self.slope[0]
-        cdef double* in_r = slope + self.at_r
-        cdef double* in_s = slope + self.at_s
+        cdef double* gradient = &self.gradient[0]
+        cdef double* in_r = gradient + self.at_r
+        cdef double* in_s = gradient + self.at_s
         cdef const double* point = &self.point[0]
         cdef const double* tau = &self.draw.tau[0]
         cdef const double* r = &self.r[0]
@@ -234,43 +206,43 @@ cdef class Flow:
         cdef const int32_t* z
         cdef const float* rise
         cdef double* pulls
-        self.pulls[:, :] = 0
-        self.log_likelihood = 0
-        slope[self.at_alpha] = -point[self.at_alpha] / self.draw.b3
+        cdef gibbs_totals total = self.passes.total()
+        memset(&self.pulls[0, 0], 0, self.draw.G * p * sizeof(double))
+        self.log_likelihood = total.log_likelihood
+        gradient[self.at_alpha] = total.gradient - point[self.at_alpha] / self.draw.b3
         for i in range(n):
             in_r[i], in_s[i] = -tau[i] / self.draw.c, -1
         for t in range(self.draw.T):
-            slope[self.at_alpha] += self.rows.totals[t, 0]
-            self.log_likelihood += self.rows.totals[t, 1]
             for a in range(p):
-                z, rise, pulls = &self.draw.z[t, 0], &self.rows.slopes[t, a, 0], &self.pulls[0, a]
+                z, pulls = &self.draw.z[t, 0], &self.pulls[0, a]
+                rise = &self.passes.gradient[t, a, 0]
                 for i in range(n):
-                    slope[at + i] = rise[i] - tau[i] * point[at + i]
+                    gradient[at + i] = rise[i] - tau[i] * point[at + i]
                     in_r[i] += rise[i] * u[i]
                 for i in range(n):
                     pulls[z[i] * p] += rise[i] * r[i]
                 at, u = at + n, u + n
-            rise = &self.rows.slopes[t, p, 0]
+            rise = &self.passes.gradient[t, p, 0]
             for i in range(n):
                 in_s[i] += rise[i]
         for i in range(n):
             in_r[i], in_s[i] = 1 + in_r[i] * r[i], 1 + in_s[i] * self.s[i]
 
-    cdef void direction_slopes(self) noexcept nogil:
-        """The slopes in a: along the sphere, plus the rate at which the flow changes volume."""
+    cdef void direction_gradient(self) noexcept nogil:
+        """The gradient in a: along the sphere, plus the rate at which the flow changes volume."""
         cdef Py_ssize_t g, h, p = self.draw.p, G = self.draw.G
         cdef double* pulls
         for g in range(G):
             pulls = &self.pulls[g, 0]
-            add(pulls, 1 - p - dot(pulls, &self.u[g, 0], p), &self.u[g, 0], p)
+            add_scaled(pulls, 1 - p - dot(pulls, &self.u[g, 0], p), &self.u[g, 0], p)
             for h in range(G):
-                self.slope[g * G + h] = dot(pulls, &self.u[h, 0], p) if h != g else 0
+                self.gradient[g * G + h] = dot(pulls, &self.u[h, 0], p) if h != g else 0
 
-    cdef double energy(self) noexcept nogil:
+    cdef double log_prior(self) noexcept nogil:
+        """In these coordinates, up to a constant (7, 16, 17, 19)."""
         cdef Py_ssize_t i, _
         cdef const double* d = &self.point[self.head]
         cdef double total = 0.5 * self.point[self.at_alpha] ** 2 / self.draw.b3
-        total += 0.5 * dot(&self.momentum[0], &self.momentum[0], self.momentum.shape[0])
         for i in range(self.draw.n):
             total += self.draw.tau[i] * self.r[i] / self.draw.c - self.point[self.at_r + i]
             total += self.s[i] - self.point[self.at_s + i]
@@ -278,4 +250,4 @@ cdef class Flow:
             for i in range(self.draw.n):
                 total += 0.5 * self.draw.tau[i] * d[i] * d[i]
             d += self.draw.n
-        return total - self.log_likelihood - self.log_volume
+        return -total

@@ -10,13 +10,10 @@
  * whole inverse Gaussian is an envelope. It accepts a share 1 / (1 + exp(-|z|)), at least half.
  * With the series switched at x = 2, the terms left out are under 3e-8: below float32 rounding.
  */
-#include "polya_gamma_rows.h"
-
-#include "vector.h"
 
 #define GROUP 4 /* vectors in flight */
-#define BATCH (GROUP * LANES)
-#define EACH for (int u = 0; u < GROUP; u++)
+#define PROPOSED (GROUP * LANES)
+#define GROUPED for (int u = 0; u < GROUP; u++)
 
 /* Uniform on (0, 1], from the top 31 bits. */
 INLINE vf uniform(vu *s) {
@@ -47,7 +44,7 @@ INLINE void half_squares(vu *stream, vf *out) {
     }
 }
 
-/* One proposal for each of BATCH values of z. Returns the rejected ones as bits.
+/* One proposal for each of PROPOSED values of z. Returns the rejected ones as bits.
  *
  * The inverse Gaussian is one of two roots (Michael, Schucany and Haas 1976), here as w = 1 / x.
  * One uniform picks the root, and what is left of it decides the acceptance. */
@@ -55,11 +52,11 @@ INLINE uint64_t propose(vu *stream, const float *z, float *omega) {
     vf y[GROUP], c[GROUP], w[GROUP], x[GROUP], level[GROUP], height[GROUP], e[GROUP];
     uint64_t rejected = 0;
     half_squares(stream, y);
-    EACH {
+    GROUPED {
         c[u] = 0.5f * v_min(v_abs(v_load(z + u * LANES)), v_set(1e15f)); /* NaN too: no hang */
         w[u] = (c[u] + y[u] + 1e-12f) + v_sqrt(y[u] * (y[u] + c[u] + c[u]));
     }
-    EACH {
+    GROUPED {
         vf point = uniform(stream) * (w[u] + c[u]);
         vi second = v_less(w[u], point);
         level[u] = point - v_keep(second, w[u]);
@@ -68,9 +65,9 @@ INLINE uint64_t propose(vu *stream, const float *z, float *omega) {
         x[u] = 1.0f / w[u];
         v_store(omega + u * LANES, 0.25f * x[u]);
     }
-    EACH e[u] = v_exp(v_select(v_less(w[u], v_set(0.5f)), 0.5f * w[u] - 1.23370055f * x[u],
+    GROUPED e[u] = v_exp(v_select(v_less(w[u], v_set(0.5f)), 0.5f * w[u] - 1.23370055f * x[u],
                                -4.0f * v_min(w[u], v_set(5.0f))));
-    EACH {
+    GROUPED {
         vf q = v_max(e[u], v_set(2e-9f)), q2 = q * q; /* the floor keeps out subnormal numbers */
         vf near = 1.0f - q * (3.0f - q2 * (5.0f - 7.0f * q * q2));
         vf far = 1.96870124f * x[u] * v_sqrt(x[u]) * e[u];
@@ -90,14 +87,14 @@ INLINE int lowest_bit(uint64_t bits) {
 #endif
 }
 
-static void draw(pg_stream *saved, ptrdiff_t count, float *z, int32_t *index, float *omega) {
+static void polya_gamma(pg_stream *saved, ptrdiff_t count, float *z, int32_t *index, float *omega) {
     vu stream[4];
     ptrdiff_t left = 0;
     for (int k = 0; k < 4; k++) memcpy(&stream[k], saved->words[k], sizeof(vu));
     /* The rejected z are packed to the front, and tried again until none is left. */
     for (ptrdiff_t first = 0; first < count; first += 64) {
         uint64_t rejected = 0;
-        for (int k = 0; k < 64 && first + k < count; k += BATCH)
+        for (int k = 0; k < 64 && first + k < count; k += PROPOSED)
             rejected |= propose(stream, z + first + k, omega + first + k) << k;
         if (count - first < 64) rejected &= ((uint64_t)1 << (count - first)) - 1;
         for (; rejected; rejected &= rejected - 1, left++) {
@@ -108,10 +105,10 @@ static void draw(pg_stream *saved, ptrdiff_t count, float *z, int32_t *index, fl
     while (left) {
         count = left;
         left = 0;
-        for (ptrdiff_t first = 0; first < count; first += BATCH) {
-            float tried[BATCH];
+        for (ptrdiff_t first = 0; first < count; first += PROPOSED) {
+            float tried[PROPOSED];
             uint64_t rejected = propose(stream, z + first, tried);
-            for (ptrdiff_t k = 0; k < BATCH && first + k < count; k++, rejected >>= 1) {
+            for (ptrdiff_t k = 0; k < PROPOSED && first + k < count; k++, rejected >>= 1) {
                 int32_t at = index[first + k];
                 omega[at] = tried[k];
                 index[left] = at;
@@ -122,5 +119,3 @@ static void draw(pg_stream *saved, ptrdiff_t count, float *z, int32_t *index, fl
     }
     for (int k = 0; k < 4; k++) memcpy(saved->words[k], &stream[k], sizeof(vu));
 }
-
-const polya_gamma_rows DN_EXPORT(polya_gamma_rows) = {draw};

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dncluster.core._polya_gamma import draw_polya_gamma
+from dncluster.projection.mcmc._gibbs import draw_polya_gamma
 
 
 def cdf(omega, z):
