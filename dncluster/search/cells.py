@@ -12,7 +12,7 @@ from . import _moves
 from ._paths import CellGraph
 from .score import Likelihood
 
-_SAMPLE = 100_000
+_SAMPLE = 40_000
 """Ties times snapshots, from which to measure the dispersion."""
 
 

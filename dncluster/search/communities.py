@@ -12,7 +12,7 @@ from .blocks import MOST_WITH_OWN_RATES, Blocks
 from .cells import Cells
 from .dynamic import DynamicSearch
 from .resizing import resized
-from .run import IN_DOUBT, best, search
+from .run import best, search
 from .static import MOST_COMMUNITIES
 
 _TIED = 2 * np.log(20)
@@ -20,6 +20,8 @@ _NEIGHBOURS_UP_TO = 300_000
 """Ties."""
 _EFFORT = 2000
 """Cells that repeated tries at a split may visit."""
+_MISFIT = 0.5
+"""Nats for each cell: a lead that the block model's own misfit can account for."""
 _FIRM = 2.0
 """Nats for each cell. A latent position for each cell costs a variational bound about that much,
 so communities that score less would not survive it."""
@@ -67,7 +69,8 @@ class Communities:
             sweeps, source = DynamicSearch(self._rng(count), self._tick), self._divided
             tries = 1 if count < source.count else np.clip(_EFFORT // len(source.labels), 1, 4)
             found = best(*(resized(sweeps, source, count) for _ in range(tries)))
-            self._blocks[count] = probabilities.with_lineage(found)
+            named = probabilities.with_lineage(found)
+            self._blocks[count] = named if named.count == found.count else found
         blocks = self._blocks.get(count)
         return blocks if blocks and blocks.count == count else None
 
@@ -94,7 +97,7 @@ class Communities:
         """
         least = self.score(self.count)
         if self.firm and self.count > 1:
-            margin = 2 * IN_DOUBT * len(self._divided.labels)
+            margin = 2 * _MISFIT * len(self._divided.labels)
             fewer = range(self.count - 1, 1, -1)
             yield from takewhile(lambda count: self.score(count) < least + margin, fewer)
             return

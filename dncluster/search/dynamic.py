@@ -14,7 +14,7 @@ _SWEEPS = 3
 """Between two estimates of the rates."""
 _ESTIMATES = 8
 _ROUNDS = 8
-_SETTLED = 2e-3
+_SETTLED = 5e-3
 """The share of cells that may still change."""
 
 

@@ -7,15 +7,28 @@ from ..core.protocol import Array
 from .blocks import MOST_WITH_OWN_RATES, Blocks
 from .dynamic import DynamicSearch
 from .score import founding_cost, log_choose
-from .splitting import halved
+from .splitting import halved, halved_by_partners
 
-_ROUNDS = 6
+_ROUNDS = 8
+_PATIENCE = 2
 _DISTINCT = 4.0
 """Standard errors by which two communities must each be tied more within than between."""
 
 
+def _distinctness(tables: Array) -> Array:
+    """(G, G): log(ω_gg ω_hh / ω_gh²) over the standard error that it would have in one community.
+
+    It is near 0 for two that differ only in their degrees, or that live at different times.
+    """
+    ties, expected = tables + 0.5
+    log_rates, variances = np.log(ties / expected), 1 / ties.diagonal()
+    contrast = log_rates.diagonal()[:, None] + log_rates.diagonal() - 2 * log_rates
+    as_one = (tables[1] + 1e-9) * np.exp(log_rates + contrast / 2)
+    return contrast / np.sqrt(variances[:, None] + variances + 4 / as_one)
+
+
 def merge_gains(blocks: Blocks) -> Array:
-    """(G, G): about what the score gains by merging each pair; huge if they are not distinct."""
+    """(G, G): about what the score gains by merging each pair; huge for a pair that must merge."""
     count, moves, block = blocks.count, blocks.moves, blocks.model.block
     tables = np.array(blocks.tables)
     apart = block(*tables)
@@ -33,12 +46,10 @@ def merge_gains(blocks: Blocks) -> Array:
     gains += cost + cost.T + log_choose(entries + entries.T, entries)
     gains += founding_cost(count - 1, moves.entries.sum())
 
-    ties, expected = tables / blocks.model.dispersion + 0.5
-    log_rates, variances = np.log(ties / expected), 1 / ties
-    contrast = log_rates.diagonal()[:, None] + log_rates.diagonal() - 2 * log_rates
-    variance = variances.diagonal()[:, None] + variances.diagonal() + 4 * variances
-    coexist = (blocks.sizes > 0).T @ (blocks.sizes > 0)
-    gains[(contrast < _DISTINCT * np.sqrt(variance)) & coexist] += 1e12
+    # With rates of their own, short-lived communities would stand in for rates that drift.
+    passing = ~blocks.lives.all(axis=0)
+    indistinct = _distinctness(tables / blocks.model.dispersion) < _DISTINCT
+    gains[indistinct | passing | passing[:, None]] += 1e12
     np.fill_diagonal(gains, -np.inf)
     return gains
 
@@ -82,17 +93,18 @@ def refined(search: DynamicSearch, blocks: Blocks) -> Blocks:
                 return blocks
             blocks = search.swept(blocks)
 
-    blocks = pruned(search.swept(blocks))
+    blocks = pruned(search.swept(blocks, 3))
     if (realigned := _realigned(blocks)) is not blocks:
         blocks = max(blocks, pruned(search.swept(realigned)), key=lambda one: one.score)
+    failures = 0
     for _ in range(_ROUNDS):
         if blocks.count > MOST_WITH_OWN_RATES:
             break
-        split = pruned(search.swept(halved(blocks, search.rng, by_spell=False), 3))
-        grew = split.count > blocks.count
-        if split.score <= blocks.score:
-            break
-        blocks = split
-        if not grew:
+        halves = halved_by_partners(blocks) if failures else halved(blocks, search.rng, False)
+        split = pruned(search.swept(halves, 2))
+        grew = split.count > blocks.count and split.score > blocks.score
+        blocks = max(blocks, split, key=lambda one: one.score)
+        failures = 0 if grew else failures + 1
+        if failures == _PATIENCE:
             break
     return blocks

@@ -15,15 +15,26 @@ from .fine import refined
 from .probabilities import with_lineage
 from .static import Grouping, StaticSearch
 
-IN_DOUBT = 1.0
-"""Nats for each cell: a lead that the block model's own misfit can account for."""
 _FEW_CELLS = 30_000
 """Up to here, a rate for each pair is tried even where two rates seem to do."""
+_HOPEFUL, _CLOSE = INDEPENDENT**2.5, INDEPENDENT**1.5
+"""The dependence that labels may leave, without moves and with them, and still be worth refining.
+These only save time."""
+_NEARLY = 1.1
 
 
 def best(*options: Blocks) -> Blocks:
     """The one of highest score; of equals, the first."""
     return max(options, key=lambda one: one.score)
+
+
+def two_rates_do(planted: Blocks) -> bool:
+    """Whether there are events, and two rates score nearly as well as a rate for each pair.
+
+    A community's own rate changes with its size, and a new label at each event would stand in for
+    that. Two rates keep the events clean.
+    """
+    return not planted.lives.all() and planted.at_best().score < _NEARLY * planted.score
 
 
 class Found(NamedTuple):
@@ -53,24 +64,22 @@ def search(
         stage("Looking for finer communities")
         plain = replace(model, dispersion=1.0)
         planted = dynamic.improved(blocks.under(plain, False))
-        blocks = planted.at_best()
-        if not planted.lives.all() and blocks.score - planted.score < IN_DOUBT * len(cells):
-            # A community's own rate changes with its size, and a new label at each event would
-            # stand in for that. Two rates do nearly as well, and keep the events clean.
+        if two_rates_do(planted):
             return planted if dependence(planted, rng) <= INDEPENDENT else None
+        blocks = planted.at_best()
         worth_trying = blocks.own_rates or len(cells) <= _FEW_CELLS
         if worth_trying and blocks.count <= MOST_WITH_OWN_RATES:
-            if dependence(blocks, rng) > INDEPENDENT**1.5:
+            if misfit > _CLOSE and dependence(blocks, rng) > _CLOSE:
                 return None
             parts = over_time(static.finer(grouping, max(12, 2 * blocks.count)))
-            fine = refined(dynamic, parts.under(plain, True)).separated().at_best()
+            fine = refined(dynamic, parts.under(plain, True)).at_best()
             blocks = best(blocks, fine if fine.own_rates else dynamic.improved(fine))
         return blocks if dependence(blocks, rng) <= INDEPENDENT else None
 
     stage("Finding communities")
     grouping = static.restarted(static.first(), starts or 1)
     start = over_time(grouping)
-    hopeful = dependence(start, rng) <= INDEPENDENT**2.5
+    hopeful = (misfit := dependence(start, rng)) <= _HOPEFUL
     blocks = as_independent(start) if hopeful else None
     independent = blocks is not None
     if blocks is None:
@@ -78,7 +87,7 @@ def search(
         if starts is None and (other := static.restarted(grouping, None)) is not grouping:
             grouping, start = other, over_time(other)
         blocks = dynamic.improved(start)
-        if not hopeful and dependence(blocks, rng) <= INDEPENDENT**1.5:
+        if not hopeful and dependence(blocks, rng) <= _CLOSE:
             finer = as_independent(blocks)
             blocks, independent = finer or blocks, finer is not None
 

@@ -35,6 +35,23 @@ def halved(blocks: Blocks, rng: np.random.Generator, by_spell: bool) -> Blocks:
     return blocks.relabelled(2 * labels + (sides & (cells.time >= cells.n_fixed)))
 
 
+def halved_by_partners(blocks: Blocks) -> Blocks:
+    """With each community divided by which communities its cells are tied to: along the first
+    principal component of their standardised ties to each, smoothed over each spell."""
+    cells, labels, count = blocks.cells, blocks.labels, blocks.count
+    marks = np.eye(count, dtype=np.float32)[:, labels]
+    ties = np.column_stack([cells.graph.spread(np.ascontiguousarray(row)) for row in marks])
+    rates = np.divide(*(table + 1e-9 for table in blocks.tables))
+    expected = rates[labels] * blocks.volumes[cells.time] * cells.volume[:, None]
+    residuals = (ties - expected) / np.sqrt(expected + 1)
+    leaning = np.empty(len(labels))
+    for members in marks > 0:
+        own = residuals[members] - residuals[members].mean(axis=0)
+        leaning[members] = own @ np.linalg.eigh(own.T @ own)[1][:, -1]
+    spell = np.cumsum(cells.first_of_spell(labels)) - 1
+    return blocks.relabelled(2 * labels + (np.bincount(spell, leaning)[spell] > 0))
+
+
 def parents(halves: Blocks, blocks: Blocks) -> Array:
     """For each of the halves, the community that it came from."""
     found = np.empty(halves.count, dtype=np.int32)

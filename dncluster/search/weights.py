@@ -32,7 +32,7 @@ def tie_weights(
             weights, explained = _above_expected(dyads, values, explained), None
         else:
             weights = np.zeros(len(values))
-            weights[values > 0] = _quantiles(values[values > 0])
+            weights[values > 0] = 0.5 + _quantiles(values[values > 0])
     if explained is not None:
         weights = weights * np.exp(explained.min(initial=0) - explained)
     squares = np.square(weights, dtype=float).sum()
