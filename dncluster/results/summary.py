@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.protocol import Array
+from ..general.model import GeneralModel
 from ..posterior import labels
 from ..search import census
+from ..terms import wording
 from . import frames
 from .inference import Inference
 from .report import Fact, Summary, Table
@@ -58,7 +60,11 @@ def _choices(fit: Inference) -> Iterator[Fact]:
     yield "Communities", f"{fit.n_communities:,}, in {_count(fit.dim, 'dimension')}"
     yield from _listed("Chosen", fit._notes.get("chosen", ()))
     asked, form = getattr(fit.model, "terms", ()), fit._form
-    sentences = list(fit._posterior.notes.get("terms", ()))
+    model, found = fit._model, fit._posterior
+    general = isinstance(model, GeneralModel)
+    sentences = (
+        wording.sentences(model.design, found.mean, found.lower, found.upper) if general else []
+    )
     if form and "auto" in asked:
         taken = ", ".join(form.terms) or "none of activity, memory and reciprocity"
         sentences.insert(0, f"Besides the positions, the data support {taken}.")

@@ -19,6 +19,10 @@ OTHERS = ("newcomb", "senate", "coldwar", "collegemsg", "bitcoin_alpha")
 
 
 def read(name):
+    if name == "primary_school":
+        # It has only two days, which would leave the regression nothing to learn from.
+        options = {"freq": 3 * 3600, "directed": False, "presence": "active", "threshold": 0}
+        return real.quiet(dn.read_edges, DATA / f"{name}.parquet", **options)
     if name in real.CONTACTS:
         return real.contacts(name)
     if name == "trade":
@@ -36,9 +40,9 @@ def read(name):
 def split(name):
     """The (T, n, n) values and (T, n) presence of the actors seen before the last snapshot."""
     dyads = read(name)._dyads
-    known = np.flatnonzero(dyads.present[:-1].any(axis=0))
-    values = [dyads.snapshot(t)[np.ix_(known, known)].astype("f4") for t in range(dyads.n_times)]
-    return np.array(values), dyads.present[:, known], dyads.directed
+    known, times = np.flatnonzero(dyads.present[:-1].any(axis=0)), np.unique(dyads.t)
+    values = [dyads.snapshot(t)[np.ix_(known, known)].astype("f4") for t in times]
+    return np.array(values), dyads.present[times][:, known], dyads.directed
 
 
 def scored(values, present, directed, t):

@@ -7,7 +7,6 @@ import numpy as np
 from ...core.protocol import Partition, Posterior, Start, State, Tick
 from ...terms import activity as activity_term
 from ...terms.design import Design
-from ...terms.wording import sentences
 from ..geometry import Geometry
 from ..rows import Cells, Rows
 from . import activity, labels
@@ -108,7 +107,6 @@ class VariationalBayes:
         weights = {n: getattr(partition, n) for n in ("log_emissions", "initial", "transitions")}
         notes = {
             "path": "sparse" if self._sparse else "dense",
-            "terms": sentences(self._design, mean, found.lower, found.upper),
             "cautions": [_UNFINISHED] * (not finished),
         }
         compact = partition.support.shape[1] < partition.n_communities
