@@ -1,38 +1,44 @@
 """Expected ties in the snapshots to come, where each snapshot's ties feed the terms of the next."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import copy
 
 import numpy as np
 
 from ..core.protocol import Array, State
+from ..terms import activity
 from ..terms.design import Design
 from ..terms.history import Pairs, Past
+from . import drift
 from .geometry import Geometry
-
-_KEPT_DYADS = 2_000_000
-"""Up to so many dyads' histories are looked up once for all futures."""
 
 
 class Future:
-    """Covariates take the values given for the later time, and otherwise their latest ones."""
+    """Covariates take the values given for the later time, and otherwise their latest ones.
 
-    def __init__(self, geometry: Geometry, design: Design) -> None:
+    ``fitted`` are draws from a posterior, with which to measure the drift. A true state has none.
+    """
+
+    def __init__(
+        self, geometry: Geometry, design: Design, fitted: Iterable[State], rng: np.random.Generator
+    ) -> None:
         self._geometry, self._design = geometry, design
+        states = list(fitted) if design.activity else []
+        self._drift = drift.measure(geometry, design, states, rng) if states else None
         self._last = design.dyads.n_times - 1
-        self._kept: dict[tuple[bytes, bytes], Pairs] = {}
-        self._room = _KEPT_DYADS
 
-    def _next_pairs(self, i: Array, j: Array) -> Pairs:
-        key = i.tobytes(), j.tobytes()
-        pairs = self._kept.get(key) or self._design.pairs(np.array(self._last + 1), i, j)
-        if key not in self._kept and (size := int(np.prod(pairs.shape))) <= self._room:
-            self._kept[key], self._room = pairs, self._room - size
-        return pairs
+    def activities(self, state: State, rng: np.random.Generator) -> State:
+        """A draw of the activities in a future snapshot."""
+        if self._drift:
+            return activity.ahead(state, rng, self._drift.level, self._drift.activities)
+        return activity.ahead(state, rng)
 
     def _predictor(self, state: State, step: int, pairs: Pairs) -> Array:
         last = np.array(self._last)
         eta = self._geometry.predictor(state, last, pairs.i, pairs.j)
-        eta = eta + self._design.predictor(state, pairs, ahead=step)
+        eta = eta * (self._drift.positions if self._drift else 1) + self._design.predictor(
+            state, pairs, ahead=step
+        )
         return np.where(pairs.i == pairs.j, -np.inf, eta) if self._design.family.by_row else eta
 
     def expected(
@@ -48,18 +54,18 @@ class Future:
                 here[:, None],
                 here[None],
             )
-        pairs, found = self._next_pairs(i, j), []
+        pairs, found = design.kept_pairs(np.array(self._last + 1), i, j), []
         for step, (state, rng) in enumerate(zip(states, rngs, strict=True), 1):
             eta, theta = self._predictor(state, step, pairs), family.theta(state)
             found.append(family.mean(eta, theta)[asked])
             if design.remembers and step < len(states):
-                later = design.pairs(pairs.t, i, j)
+                later = copy(pairs)
                 later.past = later.reverse = self._after(pairs.past, eta, theta, rng)
                 if family.by_row:
                     later.reverse = Past(*(part.T for part in later.past))
                 elif design.dyads.directed:
-                    back = design.pairs(pairs.t, j, i)
-                    back.past, back.reverse = pairs.reverse, pairs.past
+                    back = copy(pairs)
+                    back.i, back.j, back.past, back.reverse = j, i, pairs.reverse, pairs.past
                     eta = self._predictor(state, step, back)
                     later.reverse = self._after(back.past, eta, theta, rng)
                 pairs = later

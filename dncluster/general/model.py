@@ -101,7 +101,7 @@ class GeneralModel:
 
     def predictor(self, state: State, t: Array, i: Array, j: Array) -> Array:
         """η, for index arrays that broadcast."""
-        terms = self.design.predictor(state, self.design.pairs(t, i, j))
+        terms = self.design.predictor(state, self.design.kept_pairs(t, i, j))
         return np.asarray(self.geometry.predictor(state, t, i, j) + terms, dtype=float)
 
     def remembering(self, dyads: Dyads) -> "GeneralModel":
@@ -166,13 +166,13 @@ class GeneralModel:
     def _draw_rare_ties(
         self, state: State, t: int, present: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        """Draw each pair that was once tied, and thin a denser network's ties for the rest."""
+        """Draw each pair that has a history of ties, and thin a denser network's ties for the rest."""
         n, design = np.int64(len(present)), self.design
         sending, receiving = design.ceiling(state, t)
         i, j = self.geometry.draw_binary(state, t, present, sending, receiving, rng)
         ceiling = logistic(self.geometry.predictor(state, t, i, j) + sending[i] + receiving[j])
         if design.remembers:
-            a, b = design.history.once_tied(t)
+            a, b = design.history.linked(t)
             new = ~np.isin(i * n + j, a * n + b)
             i, j, ceiling = np.r_[i[new], a], np.r_[j[new], b], np.r_[ceiling[new], np.ones(len(a))]
         kept = rng.random(len(i)) * ceiling < logistic(self.predictor(state, np.array(t), i, j))

@@ -297,9 +297,8 @@ class Inference(Structure):
         """
         steps, count = whole("steps", steps, 1), prediction.draw_count(self._model)
         wanted = asked.in_future(self._keys, pairs, actors, self._network.directed, steps)
-        return prediction.forecast(
-            self._model, self._draws(count), count, self._keys, wanted, steps
-        )
+        draws, fitted = self._draws(count), self._draws(prediction.DRIFT_DRAWS)
+        return prediction.forecast(self._model, draws, count, self._keys, wanted, steps, fitted)
 
     def forecast_memberships(
         self, steps: int = 1, *, actors: Iterable[Any] | None = None

@@ -11,7 +11,6 @@ from ..core.protocol import Array, Model, Posterior, State
 from ..general.future import Future
 from ..general.model import GeneralModel
 from ..posterior.labels import matrix
-from ..terms import activity
 from . import pairs as asked
 from .frames import Keys
 from .pairs import Pairs
@@ -20,6 +19,7 @@ SEED = 0
 """Averages use one fixed stream, so that a fit always gives the same answer to a question."""
 DRAWS, PATHS = (32, 200), (64, 1000)
 """The fewest and the most states, and futures, in an average."""
+DRIFT_DRAWS = 12
 
 
 def draw_count(model: Model) -> int:
@@ -45,16 +45,27 @@ def with_observed(frame: pd.DataFrame, dyads: Dyads, pairs: Pairs) -> pd.DataFra
 
 
 def forecast(
-    model: Model, states: Iterable[State], count: int, keys: Keys, pairs: Pairs, steps: int
+    model: Model,
+    states: Iterable[State],
+    count: int,
+    keys: Keys,
+    pairs: Pairs,
+    steps: int,
+    fitted: Iterable[State] = (),
 ) -> pd.DataFrame:
-    """Run each of ``count`` states forward several times, and average the expected ties."""
+    """Run each of ``count`` states forward several times, and average the expected ties.
+
+    ``fitted`` are more draws from a posterior, with which to measure the latest drift.
+    """
     repeats = -(-path_count(model) // count)
     paths, n = count * repeats, len(keys.actors)
     # Each step has its own stream, so that asking for more steps leaves the first ones alone.
     streams = np.random.default_rng(SEED).spawn(steps)
     chances = zip(*(_stratified(paths, n, rng) for rng in streams), strict=True)
     totals = np.zeros((steps, len(pairs)))
-    future = Future(model.geometry, model.design) if isinstance(model, GeneralModel) else None
+    future = None
+    if isinstance(model, GeneralModel):
+        future = Future(model.geometry, model.design, fitted, np.random.default_rng(SEED))
     for_ties = [rng.spawn(1)[0] for rng in streams]
 
     def expected(path: list[State], t: Array, i: Array, j: Array) -> Array:
@@ -71,7 +82,7 @@ def forecast(
                 labels = moves.draw(labels, uniform)
                 positions = model.next_positions(state, positions, labels, rng)
                 ahead = {"positions": np.broadcast_to(positions, state["positions"].shape)}
-                path.append(state | ahead | activity.ahead(state, rng))
+                path.append(state | ahead | (future.activities(state, rng) if future else {}))
             pairs.add(partial(expected, path), totals)
     _, i, j = pairs.indices()
     frame = pd.DataFrame(

@@ -6,6 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 cdef enum:
     HORIZON = 64  # Observations further back have no weight in a frequency.
+    NEVER = 2147483647
 
 
 cdef inline int count_bits(uint64_t x) noexcept nogil:
@@ -106,3 +107,34 @@ cdef class Table:
             out[stride] = self.zero + total / self.sums[chances]
             out[2 * stride] = self.sums[chances]
             out[3 * stride], out[4 * stride] = tied, ever and not tied
+
+
+def count_shared(
+    const int64_t[::1] starts, const int32_t[::1] partners, const int32_t[::1] since,
+    const int32_t[::1] t, const int32_t[::1] i, const int32_t[::1] j,
+):
+    """(m,) float32: the partners that i and j have both had before t. Quickest if i runs slowest.
+
+    Actor a's partners are `starts[a]:starts[a + 1]`, in order of `since`.
+    """
+    found = np.zeros(len(t), dtype=np.float32)
+    cdef float[::1] out = found
+    cdef int32_t[::1] met = np.full(len(starts), NEVER, dtype=np.int32)
+    cdef Py_ssize_t k
+    cdef int64_t at
+    cdef int32_t count, marked = 0
+    with nogil:
+        for k in range(t.shape[0]):
+            if k == 0 or i[k] != marked:
+                for at in range(starts[marked], starts[marked + 1]):
+                    met[partners[at]] = NEVER
+                marked = i[k]
+                for at in range(starts[marked], starts[marked + 1]):
+                    met[partners[at]] = since[at]
+            count = 0
+            for at in range(
+                starts[j[k]], first_not_below(&since[0], starts[j[k]], starts[j[k] + 1], t[k])
+            ):
+                count += met[partners[at]] < t[k]
+            out[k] = count
+    return found

@@ -1,4 +1,4 @@
-"""Which terms ``"auto"`` stands for: those whose effect is both clear and large enough to matter.
+"""Which terms ``"auto"`` stands for: those whose effect is clear, if any of them is also large.
 
 Each test allows for the communities that the search found, and none needs a fit.
 """
@@ -21,15 +21,11 @@ _MOST_TIES = 400_000
 def supported(dyads: Dyads, labels: Array) -> tuple[str, ...]:
     """The terms to take, given the (T, n) labels."""
     dyads = _two_valued(dyads)
-    remembered = [name for name, test in persistence(dyads, labels).items() if _passes(*test)]
-    spread, z = activity(dyads, labels)
-    # Activity costs little beside memory, which would otherwise stand in for it.
-    active = z > CLEAR if remembered else _passes(spread, z)
-    return ("activity",) * bool(active) + tuple(remembered)
-
-
-def _passes(log_ratio: float, z: float) -> bool:
-    return z > CLEAR and log_ratio > np.log(LEAST_RATIO)
+    tests = {"activity": activity(dyads, labels)}
+    tests |= {name: (abs(size), abs(z)) for name, (size, z) in persistence(dyads, labels).items()}
+    clear = {name: size for name, (size, z) in tests.items() if z > CLEAR}
+    # One large effect calls for the general algorithm, in which more terms cost little.
+    return tuple(clear) if max(clear.values(), default=0) > np.log(LEAST_RATIO) else ()
 
 
 def _two_valued(dyads: Dyads) -> Dyads:

@@ -9,13 +9,14 @@ import numpy as np
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Array, State
-from ..families import Family
+from ..families import Bernoulli, Family
 from . import activity
 from .history import History, Pairs
 from .term import Column, Term
 
 _FEW, _MANY = 4000, 1_000_000
 """Dyads on which to measure the columns, and to look again before one is refused."""
+_KEPT_DYADS = 2_000_000
 
 
 class Design:
@@ -31,12 +32,15 @@ class Design:
     ) -> None:
         self.terms, self.dyads, self.family = list(terms), dyads, family
         self.history = History(dyads, family.signal)
+        self._kept: dict[object, Pairs] = {}
+        self._room = _KEPT_DYADS
         self.activity = any(term.kind == "activity" for term in terms)
         self.remembers = any(term.remembers for term in terms)
         self.covariates = [term for term in terms if term.is_covariate]
         self.intercept = intercept_sd is not None
         found = [Column("intercept", lambda _: np.ones(()), 1.0, intercept_sd or 0)]
         found = found * self.intercept + [c for t in terms for c in t.columns(dyads, family.unit)]
+        found = [c for c in found if isinstance(family, Bernoulli) or not c.binary_only]
         self._columns = list({column.name: column for column in found}.values())
         self.names = [column.name for column in self._columns]
         self.headline = {term.name: term for term in terms if term.name in self.names} | {
@@ -63,6 +67,18 @@ class Design:
 
     def pairs(self, t: Array, i: Array, j: Array) -> Pairs:
         return Pairs(self.history, t, i, j)
+
+    def kept_pairs(self, t: Array, i: Array, j: Array) -> Pairs:
+        """As ``pairs``, for dyads that will be asked about under many states."""
+        if not self.remembers:
+            return self.pairs(t, i, j)
+        key = tuple((np.shape(x), np.asarray(x, dtype=np.int32).tobytes()) for x in (t, i, j))
+        pairs = self._kept.get(key) or self.pairs(t, i, j)
+        if key not in self._kept and (size := int(np.prod(pairs.shape)) + 100) <= _KEPT_DYADS:
+            if size > self._room:
+                self._kept, self._room = {}, _KEPT_DYADS
+            self._kept[key], self._room = pairs, self._room - size
+        return pairs
 
     def columns(self, t: Array, i: Array, j: Array) -> Array:
         """(k, ...) float32: each column over its scale, for index arrays that broadcast."""
@@ -112,7 +128,7 @@ class Design:
         return all(term.kind in ("activity", "memory", "reciprocity") for term in self.terms)
 
     def ceiling(self, state: State, t: int) -> tuple[Array, Array]:
-        """a and b, with a_i + b_j no less than the terms' part of η for a pair never yet tied."""
+        """a and b, with a_i + b_j no less than the terms' part of η outside ``History.linked``."""
         level = float(state.get("intercept", 0)) + max(float(state.get("no_history", 0)), 0)
         n = self.dyads.n_actors
         a, b = (
@@ -125,7 +141,7 @@ class Design:
     def remembering(self, dyads: Dyads) -> "Design":
         """The same design, with the earlier ties of another network on the same actors."""
         other = copy(self)
-        other.history = History(dyads, self.family.signal)
+        other.history, other._kept = History(dyads, self.family.signal), {}
         return other
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..core.dyads import Dyads
 from ..core.protocol import Array
@@ -71,6 +72,30 @@ class History:
         found = self._table.before(*(np.array(x, dtype=np.int32).ravel() for x in indices))
         return Past(*found.reshape(len(found), *indices[0].shape))
 
+    @cached_property
+    def _partners(self) -> tuple[Array, Array, Array]:
+        """Where each actor's partners begin; the partners, in order of time; and since when."""
+        since, i, j = self._first_ties
+        ends = np.column_stack([i, j]).ravel()
+        order = np.argsort(ends, kind="stable")
+        starts = np.searchsorted(ends[order], np.arange(self.dyads.n_actors + 1))
+        return starts, ends[order ^ 1], since[order // 2]
+
+    def shared(self, t: Array, i: Array, j: Array) -> Array:
+        """How many partners i and j have both had before t, in either direction."""
+        indices = np.broadcast_arrays(t, i, j)
+        flat = (np.array(x, dtype=np.int32).ravel() for x in indices)
+        return _history.count_shared(*self._partners, *flat).reshape(indices[0].shape)
+
+    def linked(self, t: int) -> tuple[Array, Array]:
+        """``i, j`` of the dyads at t whose actors were tied before, or have shared a partner."""
+        (starts, partners, since), n = self._partners, self.dyads.n_actors
+        graph = csr_array((since < t, partners, starts), shape=(n, n), copy=True)
+        graph.eliminate_zeros()
+        (i, j), present = (graph + graph @ graph).nonzero(), self.dyads.present[t]
+        keep = present[i] & present[j] & (i != j if self.dyads.directed else i < j)
+        return i[keep], j[keep]
+
     def once_tied(self, t: int) -> tuple[Array, Array]:
         """``i, j`` of the dyads at t whose pair had a tie before, either way round."""
         (since, i, j), present = self._first_ties, self.dyads.present[t]
@@ -104,3 +129,7 @@ class Pairs:
     def reverse(self) -> Past:
         """The past of j → i."""
         return self.history.before(self.t, self.j, self.i)
+
+    @cached_property
+    def shared(self) -> Array:
+        return self.history.shared(self.t, self.i, self.j)

@@ -1,4 +1,6 @@
-"""Pairs keep their ties."""
+"""Pairs keep their ties, and friends of friends meet."""
+
+import numpy as np
 
 from ..core.dyads import Dyads
 from ..core.errors import InputError
@@ -12,7 +14,8 @@ class Memory(Term):
     """memory · last + memory_frequency · (frequency − last) + memory_ever · (ever − last).
 
     So ``memory`` is the whole difference between a pair that was always tied and one that never
-    was. The other two say how much of it rests on ties before the last one.
+    was. The other two say how much of it rests on ties before the last one. Binary ties also
+    get memory_shared · log(1 + the number of partners that the two have both had).
     """
 
     is_covariate = False
@@ -26,6 +29,7 @@ class Memory(Term):
             Column("memory", lambda p: unit * p.past.last, unit),
             Column("memory_frequency", lambda p: unit * (p.past.frequency - p.past.last), unit, 2),
             Column("memory_ever", lambda p: p.past.lapsed, 1.0, 2),
+            Column("memory_shared", lambda p: np.log1p(p.shared), 1.0, 2, binary_only=True),
             NO_HISTORY,
         ]
 

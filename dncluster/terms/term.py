@@ -29,6 +29,7 @@ class Column:
     """The size of a typical difference in the values. By default it is measured."""
     prior_sd: float = 5.0
     """Of the coefficient times the scale. The prior is normal, around 0."""
+    binary_only: bool = False
 
 
 @dataclass(frozen=True, repr=False)
