@@ -27,9 +27,9 @@ class Choice:
     def search(cls, job: Job, progress: Progress) -> "Choice":
         dyads, plan = job.network._dyads, job.plan
         weights = models.tie_weights(job.spec, dyads)
-        found = Communities(
-            dyads, weights, plan.method.starts, plan.seed, progress.stage, progress.tick
-        )
+        # Beside a model that is fitted by chains, a few more starts cost nothing.
+        effort = plan.method.starts, job.model.methods[0] == "mcmc"
+        found = Communities(dyads, weights, *effort, plan.seed, progress.stage, progress.tick)
         choice = cls(job, found)
         # One form serves every number of communities, so that their fits can be compared.
         progress.stage("Choosing the terms")

@@ -36,6 +36,7 @@ class Communities:
         dyads: Dyads,
         weights: Array,
         starts: int | None,
+        thorough: bool,
         seed: int,
         stage: Callable[[str], None],
         tick: Tick,
@@ -49,7 +50,9 @@ class Communities:
         if not weights.any():
             return
         cells = Cells(dyads, weights)
-        found, self._divided, self.independent = search(cells, starts, self._rng(0), stage, tick)
+        found, self._divided, self.independent = search(
+            cells, starts, thorough, self._rng(0), stage, tick
+        )
         self._blocks = {self._divided.count: self._divided, found.count: found}
         self.count, self.runner_up = found.count, self._divided.count
         self.own_rates, self.dispersion = found.own_rates, found.model.dispersion

@@ -48,11 +48,13 @@ class Found(NamedTuple):
 def search(
     cells: Cells,
     starts: int | None,
+    thorough: bool,
     rng: np.random.Generator,
     stage: Callable[[str], None],
     tick: Tick,
 ) -> Found:
-    """Find the labels and their number. ``stage`` is told the name of each stage as it begins."""
+    """Find the labels and their number, from so many ``starts``. If that is ``None``, there are
+    more for a ``thorough`` search. ``stage`` is told the name of each stage as it begins."""
     model = cells.likelihood
     static, dynamic = StaticSearch(cells.summed, model, rng, tick), DynamicSearch(rng, tick)
 
@@ -71,8 +73,11 @@ def search(
         if worth_trying and blocks.count <= MOST_WITH_OWN_RATES:
             if misfit > _CLOSE and dependence(blocks, rng) > _CLOSE:
                 return None
-            parts = over_time(static.finer(grouping, max(12, 2 * blocks.count)))
-            fine = refined(dynamic, parts.under(plain, True)).at_best()
+            most = max(12, 2 * blocks.count)
+            parts = (
+                over_time(static.finer(grouping, most)) for _ in range(starts or 1 + 2 * thorough)
+            )
+            fine = best(*(refined(dynamic, one.under(plain, True)) for one in parts)).at_best()
             blocks = best(blocks, fine if fine.own_rates else dynamic.improved(fine))
         return blocks if dependence(blocks, rng) <= INDEPENDENT else None
 

@@ -1,7 +1,9 @@
 """The peers: Leiden from leidenalg and from igraph, and igraph's Infomap. All are untuned, and
-see ties without direction."""
+see ties without direction. A Leiden frame's ``attrs["seconds"]`` is the processor time of the algorithm
+alone, without that of building the graphs."""
 
 import random
+import time
 
 import igraph
 import leidenalg
@@ -21,29 +23,34 @@ def _snapshots(network):
     return graphs
 
 
-def _frame(network, graphs, labels):
+def _frame(network, graphs, labels, began):
+    seconds = time.process_time() - began
     t = np.repeat(np.arange(len(graphs)), [graph.vcount() for graph in graphs])
     actor = np.concatenate([graph.vs["id"] for graph in graphs]).astype(int)
     found = {"actor": network.actors[actor], "t": network.times[t]}
-    return pd.DataFrame(found | {"community": np.concatenate(labels).astype(int)})
+    frame = pd.DataFrame(found | {"community": np.concatenate(labels).astype(int)})
+    frame.attrs["seconds"] = seconds
+    return frame
 
 
 def temporal_leiden(network, resolution=1.0, coupling=1.0, seed=0):
     """``actor, t, community`` for every actor and time with a tie."""
     graphs, kind = _snapshots(network), leidenalg.RBConfigurationVertexPartition
     options = {"resolution_parameter": resolution, "seed": seed}
+    began = time.process_time()
     if len(graphs) == 1:
         labels = [leidenalg.find_partition(graphs[0], kind, **options).membership]
     else:
         labels, _ = leidenalg.find_partition_temporal(graphs, kind, coupling, **options)
-    return _frame(network, graphs, labels)
+    return _frame(network, graphs, labels, began)
 
 
 def leiden_by_snapshot(network, seed=0):
     """igraph's compiled Leiden on each snapshot in turn. Its numbers do not match across time."""
     random.seed(seed)
-    graphs = _snapshots(network)
-    return _frame(network, graphs, [g.community_leiden("modularity").membership for g in graphs])
+    graphs, began = _snapshots(network), time.process_time()
+    labels = [graph.community_leiden("modularity").membership for graph in graphs]
+    return _frame(network, graphs, labels, began)
 
 
 def infomap(network, edges, seed=0):

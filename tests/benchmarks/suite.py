@@ -29,7 +29,7 @@ def measure(name, method, seed):
     seconds, scored = time.process_time() - began, labelled.beside_labels(name, found)
     pupils = scored.query("label != 'Teachers'")
     return {
-        "seconds": seconds,
+        "seconds": found.attrs.get("seconds", seconds),
         "n_communities": found["community"].nunique(),
         "mutual_information": adjusted_mutual_info_score(scored["label"], scored["community"]),
         "adjusted_rand": dn.metrics.adjusted_rand(pupils["label"], pupils["community"]),
