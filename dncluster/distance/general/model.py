@@ -1,10 +1,22 @@
 """The distance model with terms, bound to one network."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from ...core.protocol import Partition, Start, State, Tick
 from ...general.model import GeneralModel
+from ...general.vb.approximation import Approximation
 from ..vb.start import dims_to_try
+from .positions import Positions
+
+_ITERATIONS = (40, 40, 120)
+_MOST_ROWS = 30_000_000
+"""That one of those climbs may visit."""
+_TOL = 1e-5
+_LEAST_GAIN = 0.1
+"""What a dimension must add to the bound for each actor-time. Local optima differ by as much."""
 
 
 class DistanceWithTerms(GeneralModel):
@@ -21,15 +33,25 @@ class DistanceWithTerms(GeneralModel):
     ) -> Start:
         """Go up through the dimensions for as long as the bound grows.
 
-        Lasting differences among a community's members need dimensions too, so their number is
-        not limited by that of the communities.
+        Lasting differences among a community's members need dimensions too, so even a few
+        communities may have four.
         """
         dim = dim if previous is None else dim or previous["centres"].shape[1]
+        dims = dims_to_try(max(partition.n_communities, 5), self.dyads.n_actors)
         best: Start | None = None
-        for p in [dim] if dim else dims_to_try(self.dyads.n_actors, self.dyads.n_actors):
-            start = self._vb.start(partition, p, seed, tick, previous, thorough=True)
-            if best and start.score >= best.score:
+        for p in [dim] if dim else dims:
+            start = self._vb.start(partition, p, seed, tick, previous, _settle)
+            if best and start.score > best.score - 2 * _LEAST_GAIN * self.dyads.present.sum():
                 break
             best = start
         assert best is not None
         return best
+
+
+def _settle(make: Callable[[State], Approximation], values: State) -> Approximation:
+    """Climb, and between climbs undo any reflection of one snapshot against the next."""
+    for iterations in _ITERATIONS:
+        q = make(values)
+        q.climb(min(iterations, _MOST_ROWS // len(q.rows)), _TOL, counted=False)
+        values = q.values | {"x": cast(Positions, q.positions).aligned()}
+    return q

@@ -6,6 +6,7 @@ variances V follow σ² and λ without a parameter having to move.
 """
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from ...core.protocol import Array, State
 from ...general.mcmc._paths import Paths
@@ -156,6 +157,17 @@ class Positions:
         curvature = self._dim / 2 * (self._variances.V * np.sinh(2 * self._angle)) ** 2
         curvature += 2 * np.abs(self._to_h) * np.cosh(2 * self._angle) + 0.05
         step["information"][:] = gradient["information"] / curvature
+
+    def aligned(self) -> Array:
+        """x, with each snapshot turned or reflected to follow the last. No distance changes."""
+        x, implied, present = self._x.copy(), self._implied, self._latents.present
+        for t in range(1, len(x)):
+            expected, here = implied.mean[t] + implied.keep * x[t - 1], present[t]
+            if here.sum() > self._dim:
+                middle = x[t, here].mean(axis=0)
+                turn = orthogonal_procrustes(x[t, here] - middle, expected[here] - middle)[0]
+                x[t] = middle + (x[t] - middle) @ turn
+        return x
 
     def priors(self) -> dict[str, float]:
         return self._priors

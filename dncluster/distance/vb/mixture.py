@@ -57,8 +57,6 @@ class Mixture:
     chain: Array
     weights: Array
     """(T, n, G): the labels' probabilities."""
-    held: bool = False
-    """Whether the weights are given, and not to be fitted."""
     evidence: float = -np.inf
     """The log of the stand-in's mean under the mixture, less that of its peak, less a charge for
     the mixture's parameters."""
@@ -69,7 +67,7 @@ class Mixture:
         return np.diagonal(self.shapes, axis1=1, axis2=2).mean(axis=1)
 
 
-def first_guess(seen: PseudoObservations, weights: Array, priors: Priors, held: bool) -> Mixture:
+def first_guess(seen: PseudoObservations, weights: Array, priors: Priors) -> Mixture:
     """Spherical mixture around the groups that the weights mark out."""
     count, dim = weights.shape[2], seen.points.shape[2]
     trusted = weights * seen.trust[:, :, None]
@@ -77,11 +75,10 @@ def first_guess(seen: PseudoObservations, weights: Array, priors: Priors, held: 
     centres = np.einsum("tig,tip->gp", trusted, seen.points) / sizes[:, None]
     squares = (((seen.points[:, :, None] - centres) @ seen.whitening) ** 2).mean(axis=3)
     variance = max(0.3 * np.vdot(trusted, squares) / sizes.sum(), _LEAST_VARIANCE / seen.typical)
-    counts = priors.chain_counts(count) + _chain_counts(weights) + 1
+    moves = np.einsum("tig,tih->gh", weights[:-1], weights[1:])
+    counts = priors.chain_counts(count) + np.vstack([weights[0].sum(axis=0), moves]) + 1
     chain = counts / counts.sum(axis=1, keepdims=True)
-    return Mixture(
-        centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights, held
-    )
+    return Mixture(centres, np.tile(variance * np.eye(dim), (count, 1, 1)), 0.7, chain, weights)
 
 
 def fit(seen: PseudoObservations, mixture: Mixture, priors: Priors, steps: int) -> Mixture:
@@ -112,7 +109,7 @@ class KalmanFilter:
             noise_share = 1 / (total * precision)
             emissions[t] = 0.5 * (np.log(noise_share) - error**2 / total).sum(axis=1)
             chances = chances * np.exp(emissions[t] - emissions[t].max(axis=0))
-            chances = mixture.weights[t].T if mixture.held else chances / chances.sum(axis=0)
+            chances /= chances.sum(axis=0)
             means = points - self.axes @ (error * noise_share)
             mean = (chances[:, None] * means).sum(axis=0)
             kept = (chances * noise_share.sum(axis=1)).sum(axis=0) / dim
@@ -123,16 +120,10 @@ class KalmanFilter:
             if t:
                 gaps[:, :, t] = turn @ gap
         self.log_emissions = emissions.transpose(0, 2, 1)
-        if mixture.held:
-            self.weights, self.counts = mixture.weights, _chain_counts(mixture.weights)
-            self.log_sum = np.vdot(self.weights, self.log_emissions)
-            self.log_sum += np.vdot(self.counts, np.log(mixture.chain))
-        else:
-            self.weights, moves, log_sums = forward_backward(
-                self.log_emissions, mixture.chain[0], mixture.chain[1:]
-            )
-            self.counts = np.vstack([self.weights[0].sum(axis=0), moves])
-            self.log_sum = log_sums.sum()
+        self.weights, moves, log_sums = forward_backward(
+            self.log_emissions, mixture.chain[0], mixture.chain[1:]
+        )
+        self.counts, self.log_sum = np.vstack([self.weights[0].sum(axis=0), moves]), log_sums.sum()
         self.errors, self.totals, self.gaps = (
             a.reshape(count, dim, -1) for a in (errors, totals, gaps)
         )
@@ -152,7 +143,7 @@ class KalmanFilter:
         chain = counts / counts.sum(axis=1, keepdims=True)
         step = np.clip(np.divide(*self.blending_derivatives(priors)), -0.2, 0.2)
         blending = float(np.clip(self.mixture.blending + step, *_BLENDING_RANGE))
-        return Mixture(centres, shapes, blending, chain, self.weights, self.mixture.held, evidence)
+        return Mixture(centres, shapes, blending, chain, self.weights, evidence)
 
     @cached_property
     def _pull(self) -> Array:
@@ -202,12 +193,6 @@ class KalmanFilter:
         shapes = pooled + (sizes / (sizes + dim + 1))[:, None, None] * (shapes - pooled)
         sharpness = curvatures * self.variances[:, :, None] * self.variances[:, None]
         return shapes, 0.5 * (np.log(np.e**2 + sharpness) * np.tri(dim)).sum()
-
-
-def _chain_counts(weights: Array) -> Array:
-    """(G + 1, G): the expected first labels and moves, were the snapshots independent."""
-    before, after = (part.reshape(-1, weights.shape[2]) for part in (weights[:-1], weights[1:]))
-    return np.vstack([weights[0].sum(axis=0), before.T @ after])
 
 
 def _log_beta(counts: Array) -> float:

@@ -29,12 +29,11 @@ def approximate(
     start: Start, units: Units, placer: Placer, max_iter: int, tol: float, tick: Tick
 ) -> Posterior:
     priors, point = Priors(**units.inner_priors(start.priors)), units.point(start.state)
-    held = "log_emissions" in start.extras
     shapes, blending = point["roots"] @ point["roots"].mT, float(point["blending"][0])
     weights, variance = start.extras["weights"], float(start.extras["variance"])
     found = Found(
         placer.at(point["positions"].transpose(1, 0, 2), point["theta"], variance),
-        Mixture(point["centres"], shapes, blending, point["chain"], weights, held),
+        Mixture(point["centres"], shapes, blending, point["chain"], weights),
     )
     monitor, converged = Monitor(), False
     while len(monitor.trace) < max_iter and not converged:
@@ -47,8 +46,6 @@ def approximate(
     filtered = KalmanFilter(found.placed.seen, mixture)
     chain = Dirichlet(priors.chain_counts(len(mixture.centres)) + filtered.counts)
     labels = (filtered.log_emissions, mixture.chain[0], mixture.chain[1:])
-    if held:
-        labels = start.extras["log_emissions"], start.extras["initial"], start.extras["transitions"]
     marginals = _effects(found, units, placer) | _latents(found, filtered, units, priors)
     marginals.dirichlet(chain)
     mean |= marginals.mean | {"labels": filtered.weights.argmax(axis=2).astype(np.int32)}

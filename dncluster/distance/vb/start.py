@@ -2,7 +2,8 @@
 
 For each dimension the actors are first placed as one community. The search's labels and Ward's
 clusters of those positions are compared on the pseudo-observations that this gives, and the best
-are refined by turns with the positions.
+are refined by turns with the positions. The labels are never held: this model is fitted where the
+data support no term, or where the user asks for the paper's own.
 """
 
 from collections.abc import Mapping
@@ -32,7 +33,6 @@ _TREE_SITES = 1200
 _LINKS = 4000
 _SPARE_DIMS = 2
 _MOST_TURNS = 6
-_NO_CHANCE = -1e4
 _STAYING_ODDS = (10, 100)
 """Between these odds against a move, the prior on transitions follows the start."""
 
@@ -94,28 +94,26 @@ class Starter:
         previous: State | None = None,
     ) -> Start:
         """Go up through the dimensions for as long as the evidence grows."""
-        count, weights, held = partition.n_communities, partition.weights(), partition.held
+        count, weights = partition.n_communities, partition.weights()
         if previous is not None:
             placer = self.placer(previous["positions"].shape[2], threads, tick)
             point = self.units.point(completed(previous, partition.labels))
             one = self._as_one(point["positions"].transpose(1, 0, 2), point["theta"], placer)
-            return self._start(self._divide(one, [weights], held, placer), partition, turn=False)
+            return self._start(self._divide(one, [weights], placer), turn=False)
         rng = np.random.default_rng(seed)
         best: Found | None = None
         for p in [dim] if dim else dims_to_try(count, self.dyads.n_actors):
             found = self._unfold(p, rng, threads, tick)
             if count > 1:
-                labellings = [weights]
-                if not held:
-                    labellings += [_tree_labels(found.placed, count, rng, k) for k in range(_TREES)]
-                    labellings += [best.mixture.weights] if best else []
-                    labellings[1:] = [_matched(other, weights) for other in labellings[1:]]
-                found = self._divide(found, labellings, held, self.placer(p, threads, tick))
+                others = [_tree_labels(found.placed, count, rng, k) for k in range(_TREES)]
+                others += [best.mixture.weights] if best else []
+                labellings = [weights, *(_matched(other, weights) for other in others)]
+                found = self._divide(found, labellings, self.placer(p, threads, tick))
             if best and not found.evidence > best.evidence:
                 break
             best = found
         assert best is not None
-        return self._start(best, partition, turn=True)
+        return self._start(best, turn=True)
 
     @cached_property
     def _links(self) -> Array:
@@ -152,9 +150,9 @@ class Starter:
         found = self._together(positions, theta, placer)
         return self._refine(found.placed, found.mixture, placer)
 
-    def _divide(self, one: Found, labellings: list[Array], held: bool, placer: Placer) -> Found:
+    def _divide(self, one: Found, labellings: list[Array], placer: Placer) -> Found:
         seen = one.placed.seen
-        guesses = (mixtures.first_guess(seen, weights, self.priors, held) for weights in labellings)
+        guesses = (mixtures.first_guess(seen, weights, self.priors) for weights in labellings)
         fits = [mixtures.fit(seen, guess, self.priors, 5) for guess in guesses]
         mixture = max(fits, key=lambda fit: fit.evidence)
         return self._refine(placer.hop(one.placed, mixture), mixture, placer)
@@ -168,7 +166,7 @@ class Starter:
             last = found.evidence
         return found
 
-    def _start(self, found: Found, partition: Partition, turn: bool) -> Start:
+    def _start(self, found: Found, turn: bool) -> Start:
         """The public state; with ``turn``, on its principal axes."""
         placed, point = found.placed, found.point()
         if turn:
@@ -183,11 +181,6 @@ class Starter:
             "variance": np.array(placed.variance),
             "weights": found.mixture.weights,
         }
-        if partition.held:
-            emissions = np.full(found.mixture.weights.shape, _NO_CHANCE)
-            np.put_along_axis(emissions, partition.support[None], partition.log_emissions, axis=2)
-            extras |= {"log_emissions": emissions, "initial": partition.initial}
-            extras["transitions"] = partition.transitions
         priors = replace(self.priors, **self._automatic(found) | self.given)
         state = self.units.state(point)
         return Start(state, self.units.public_priors(priors), -2 * found.evidence, extras)

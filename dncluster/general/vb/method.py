@@ -1,6 +1,8 @@
 """``start``, ``approximate`` and ``sample`` of the general model."""
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 
 import numpy as np
 
@@ -26,8 +28,6 @@ What a large network's bound still gains by then is spread over thousands of pos
 by a small part of its standard deviation. The coefficients get a Newton step of their own.
 """
 _USUAL_TOL = 1e-6
-_THOROUGH, _THOROUGH_TOL = 25, 1e-5
-"""A thorough start may visit so many times more rows."""
 _RELABELLINGS = 3
 _LARGEST_RELABELLED = 5_000_000
 """Dyads times communities, up to which free labels are refined."""
@@ -60,9 +60,13 @@ class VariationalBayes:
         seed: np.random.SeedSequence,
         tick: Tick,
         previous: State | None,
-        thorough: bool = False,
+        settle: Callable[[Callable[[State], Approximation], State], Approximation] | None = None,
     ) -> Start:
-        """A fit that is rough, or ``thorough``. It takes turns with refining free labels."""
+        """A rough fit. Unless the labels are held, it takes turns with refining them.
+
+        A geometry that needs more gives ``settle``, which gets a maker of approximations and the
+        first values.
+        """
         geometry, key, size = self._geometry, seed.generate_state(4), partition.n_communities
         small = self._design.dyads.n_observed * size <= _LARGEST_RELABELLED
         turns = _RELABELLINGS * (size > 1 and small and not partition.held)
@@ -70,10 +74,10 @@ class VariationalBayes:
             rows = self._rows(partition, key)
             chain = LabelChain(partition, self._present, geometry.given)
             values = first_guess(geometry, rows, dim, previous)
-            q = Approximation(geometry, rows, values, chain.log_evidence, tick)
+            make = partial(Approximation, geometry, rows, constant=chain.log_evidence, tick=tick)
+            q = settle(make, values) if settle else make(values)
             tol = _START_TOL[partition.held and len(rows) > _ROWS_AT_TOL * 100]
-            most, tol = (_THOROUGH * _START_ROWS, _THOROUGH_TOL) if thorough else (_START_ROWS, tol)
-            q.climb(min(most // len(rows), 100 + 100 * thorough), tol, counted=False)
+            q.climb(min(_START_ROWS // len(rows), 100), tol, counted=False)
             state = q.marginals(partition.labels).mean | {"labels": partition.labels}
             if turn == turns:
                 break

@@ -27,9 +27,9 @@ def draw(n_times, n, rng):
     return labels, PseudoObservations(points, precision, np.eye(2))
 
 
-def truth(labels, held):
+def truth(labels, chain=CHAIN):
     shapes = VARIANCES[:, None, None] * np.eye(2)
-    return Mixture(CENTRES, shapes, BLENDING, CHAIN, np.eye(2)[labels], held)
+    return Mixture(CENTRES, shapes, BLENDING, chain, np.eye(2)[labels])
 
 
 def log_density(seen, i, path):
@@ -43,9 +43,9 @@ def log_density(seen, i, path):
 
 def test_given_the_labels_the_filter_is_exact():
     labels, seen = draw(5, 4, np.random.default_rng(0))
-    emissions = KalmanFilter(seen, truth(labels, held=True)).log_emissions
-    found = np.take_along_axis(emissions, labels[:, :, None], axis=2).sum(axis=(0, 2))
-    assert found == pytest.approx([log_density(seen, i, labels[:, i]) for i in range(4)])
+    by_turns, path = np.array([[1.0, 0], [0, 1], [1, 0]]), np.arange(5) % 2
+    found = KalmanFilter(seen, truth(labels, by_turns)).log_emissions[range(5), :, path].sum(axis=0)
+    assert found == pytest.approx([log_density(seen, i, path) for i in range(4)])
 
 
 def test_it_is_near_the_sum_over_all_paths_of_labels():
@@ -54,14 +54,14 @@ def test_it_is_near_the_sum_over_all_paths_of_labels():
     prior = np.log(CHAIN[0, paths[:, 0]] * CHAIN[1 + paths[:, :-1], paths[:, 1:]].prod(axis=1))
     joint = prior + [[log_density(seen, i, path) for path in paths] for i in range(12)]
     totals = logsumexp(joint, axis=1, keepdims=True)
-    filtered = KalmanFilter(seen, truth(labels, held=False))
+    filtered = KalmanFilter(seen, truth(labels))
     assert filtered.log_sum == pytest.approx(totals.sum(), abs=0.5)
     assert np.abs(filtered.weights[:, :, 1] - (np.exp(joint - totals) @ paths).T).mean() < 0.02
 
 
 def test_scoring_finds_the_parameters_within_their_errors():
     labels, seen = draw(8, 300, np.random.default_rng(2))
-    guess = mixtures.first_guess(seen, np.eye(2)[1 * (seen.points[:, :, 0] > 0)], Priors(), False)
+    guess = mixtures.first_guess(seen, np.eye(2)[1 * (seen.points[:, :, 0] > 0)], Priors())
     found = mixtures.fit(seen, guess, Priors(), 30)
     filtered = KalmanFilter(seen, found)
     assert abs(found.blending - BLENDING) < 3 * filtered.blending_derivatives(Priors())[1] ** -0.5
