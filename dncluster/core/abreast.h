@@ -97,14 +97,22 @@ INLINE void v_transpose(vf *x) {
     }
 }
 
-/* to[u] += the sum of the lanes of x[u], in whole vectors. `x` is used up. */
-static inline void add_sums(float *to, vf *x, ptrdiff_t count) {
-    for (; count > 0; count -= LANES, x += LANES, to += LANES) {
-        for (int left = LANES / 2; left; left /= 2)
-            for (int k = 0; k < left; k++)
-                x[k] = v_alternate(x[2 * k], x[2 * k + 1], 0) + v_alternate(x[2 * k], x[2 * k + 1], 1);
-        v_add(to, x[0]);
-    }
+/* Sums (rows, BATCH) of vectors, of which `count` in a row are used. */
+static inline void clear_sums(vf *sums, int rows, ptrdiff_t count) {
+    for (int k = 0; k < rows; k++) memset(sums + k * BATCH, 0, (count + LANES - 1) / LANES * LANES * sizeof(vf));
+}
+
+/* to[k][u] += the sum of the lanes of sums[k][u], where the rows of `to` lie `apart`. */
+static inline void add_sums(float *to, ptrdiff_t apart, const vf *sums, int rows, ptrdiff_t count) {
+    for (int row = 0; row < rows; row++)
+        for (ptrdiff_t u = 0; u < count; u += LANES) {
+            vf tree[2 * LANES]; /* node k is the sum of nodes 2k and 2k + 1, folded in half */
+            for (int k = 0; k < LANES; k++) tree[LANES + k] = sums[row * BATCH + u + k];
+            for (int k = LANES - 1; k > 0; k--)
+                tree[k] = v_alternate(tree[2 * k], tree[2 * k + 1], 0)
+                          + v_alternate(tree[2 * k], tree[2 * k + 1], 1);
+            v_add(to + row * apart + u, tree[1]);
+        }
 }
 
 /* In the codes of actors i onwards with partners j onwards, for j >= i, shows each pair as
@@ -149,16 +157,14 @@ INLINE double bernoulli_each(vf *eta, const vf *kappa, ptrdiff_t count, int resi
     return v_sum(value - v_log(product));
 }
 
-/* The same residuals, within 2e-3 and without bias. Read as a float, 2^23 (127 - eta / log 2) is
+/* That residual, within 2e-3 and without bias. Read as a float, 2^23 (127 - eta / log 2) is
  * exp(-eta) with a linear mantissa, which a quadratic corrects. */
-INLINE void rough_residuals(vf *eta, const vf *kappa, ptrdiff_t count) {
-    EACH {
-        vf e = v_min(v_max(1065353216.0f - 12102203.2f * eta[u], v_set(536870912.0f)), v_set(1610612736.0f));
-        e = v_from_bits(CONVERT(e, vi));
-        vf mantissa = v_from_bits((v_bits(e) & 0x007fffff) | 0x3f800000);
-        vf series = 0.71700033f + mantissa * (-0.33311505f + mantissa * 0.1128316f);
-        eta[u] = kappa[u] + v_abs(kappa[u]) * (1.0f - v_rough_reciprocal(0.5f + e * series));
-    }
+INLINE vf v_rough_residual(vf eta, vf kappa) {
+    vf e = v_max(1065353216.0f - 12102203.2f * eta, v_set(536870912.0f));
+    e = v_from_bits(CONVERT(v_min(e, v_set(1610612736.0f)), vi));
+    vf mantissa = v_from_bits((v_bits(e) & 0x007fffff) | 0x3f800000);
+    vf series = 0.71700033f + mantissa * (-0.33311505f + mantissa * 0.1128316f);
+    return kappa + v_abs(kappa) * (1.0f - v_rough_reciprocal(0.5f + e * series));
 }
 
 #endif

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..core import memory
 from ..core.dyads import Dyads, padded
+from ..core.errors import InputError
 from ..core.protocol import Chain, Partition, Posterior, Start, State, Tick
 from ..families import Family
 from ..general.model import GeneralModel
+from .dense._pair import MAX_DIM
 from .dense.ties import DenseTies
 from .dense.units import Units
 from .geometry import DistanceGeometry
@@ -41,6 +43,8 @@ class DistanceModel(GeneralModel):
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
         p = dim or dims_to_try(n_communities, n)[-1]
+        if p > MAX_DIM:
+            raise InputError(f"dim={p} is too large: the most is {MAX_DIM}. Try dim='auto'.")
         floats = {"binary": 0, "rank": 2 + 2 * copies}.get(self.ties, 1 + self.dyads.directed)
         sites = n_times * n * 8 * p * (6 * n_communities + p + 40)
         memory.require(

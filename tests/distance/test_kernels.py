@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from dncluster.distance.dense._effects import Effects
-from dncluster.distance.dense._pair import Pairs
+from dncluster.distance.dense._pair import Effects, Pairs
 from dncluster.distance.dense.units import REACH, SLOPE
 from dncluster.distance.priors import Priors
 

@@ -1,9 +1,12 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from numpy.random cimport bitgen_t
 
+from dncluster.core._team cimport Team
+
 
 cdef extern from "pair_rows.h" nogil:
     enum:
+        PAIR_MAX_DIM
         PAIR_BINARY
         PAIR_COUNT
         PAIR_CONTINUOUS
@@ -35,8 +38,8 @@ cdef enum:
     OFFSET, RECEIVE, SEND, COORDINATES
 
 
-cdef class Pairs:
-    cdef readonly Py_ssize_t T, n, p, threads
+cdef class Pairs(Team):
+    cdef readonly Py_ssize_t T, n, p
     cdef public double blur
     cdef int family
     cdef bint directed
@@ -56,10 +59,9 @@ cdef class Pairs:
 
     # The job that the threads share.
     cdef int job
-    cdef Py_ssize_t actor, n_points, team
+    cdef Py_ssize_t actor, n_points
     cdef const float* points
     cdef double* values
-    cdef int64_t arrivals, meetings
 
     cdef void seat_effects(self) noexcept nogil
     cdef void place(self, const double* x) noexcept nogil
@@ -70,5 +72,21 @@ cdef class Pairs:
     ) noexcept nogil
     cdef double race(self, bitgen_t* rng) noexcept nogil
     cdef double race_row(self, Py_ssize_t t, Py_ssize_t i, bitgen_t* rng) noexcept nogil
-    cdef void share(self, int job) noexcept nogil
-    cdef void work(self, Py_ssize_t member) noexcept nogil
+
+
+cdef enum:
+    LEVEL, SHARE, NOISE, SLOPE, REACH
+
+
+cdef class Effects:
+    cdef Pairs pairs
+    cdef readonly Py_ssize_t size
+    cdef bint reach, scaled
+    cdef double variance, concentration, noise_shape, noise_scale
+    cdef double log_stretch, total
+    cdef double[::1] reaches
+
+    cdef double apply(self, const double* theta) noexcept nogil
+    cdef void gradient(self, const double* theta, double to_stretch, double* out) noexcept nogil
+    cdef void information(self, const double* theta, double* out) noexcept nogil
+    cdef double log_public_prior(self, const double* theta) noexcept nogil

@@ -6,22 +6,17 @@ Arrays over sites, a site being one actor at one time, are laid out (n, T, ...).
 loops see only the actors present, each in its seat of the `DenseTies`.
 """
 
-from contextlib import contextmanager
-from functools import partial
-
 import numpy as np
 
 from libc.math cimport exp, fmax, log, sqrt
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 from numpy.random cimport bitgen_t
 from numpy.random.c_distributions cimport random_standard_exponential
 
-from dncluster.core import simd, team
+from dncluster.core._team cimport Team
 
-
-cdef extern from "barrier.h" nogil:
-    void dn_meet(int64_t* count, int64_t goal)
+from dncluster.core import simd
 
 
 cdef extern from "pair_rows.h" nogil:
@@ -29,24 +24,27 @@ cdef extern from "pair_rows.h" nogil:
 
 
 cdef enum:
-    # Jobs, besides the modes of a pass.
+    # The job besides the modes of a pass.
     POINTS = -1
-    LEAVE = -2
     # Bits of the codes.
     TIE_OUT = 1
     SEEN_OUT = 2
 
+MAX_DIM = PAIR_MAX_DIM
 FAMILIES = {
     "binary": PAIR_BINARY, "count": PAIR_COUNT, "continuous": PAIR_CONTINUOUS, "rank": PAIR_RANK
 }
 
 
-cdef class Pairs:
+cdef class Pairs(Team):
     """A network's `DenseTies` with room for one set of positions. Threads share the snapshots."""
 
     def __init__(self, dense, Py_ssize_t dim, Py_ssize_t threads=1):
         (self.T, self.n), width = dense.seats.shape, dense.codes.shape[2]
-        self.p, self.threads, self.team = dim, min(threads, self.T), 1
+        if not 1 <= dim <= PAIR_MAX_DIM:
+            raise ValueError("the dimension is out of range")
+        super().__init__(min(threads, self.T))
+        self.p = dim
         self.family, self.directed = FAMILIES[dense.ties], dense.directed
         self.constant, self.n_ties = dense.constant, dense.n_ties
         self.seats, self.seated, self.sizes = dense.seats, dense.seated, dense.sizes
@@ -72,10 +70,17 @@ cdef class Pairs:
     cdef void seat_effects(self) noexcept nogil:
         """Hand the row loops what has been written to `effects`."""
         cdef Py_ssize_t t, k, seat
+        cdef const double* effects
+        cdef float* row
         for t in range(self.T):
             for k in range(COORDINATES):
+                row, effects = &self.seated_effects[t, k, 0], &self.effects[k, 0]
+                if self.sizes[t] == self.n:  # each actor's seat is its own number
+                    for seat in range(self.n):
+                        row[seat] = <float>effects[seat]
+                    continue
                 for seat in range(self.sizes[t]):
-                    self.seated_effects[t, k, seat] = <float>self.effects[k, self.seated[t, seat]]
+                    row[seat] = <float>effects[self.seated[t, seat]]
 
     cdef void place(self, const double* x) noexcept nogil:
         cdef Py_ssize_t t, k, seat, stride = self.T * self.p
@@ -105,7 +110,8 @@ cdef class Pairs:
         cdef const int32_t* actors
         cdef const float* row
         cdef double* sums
-        self.share(mode)
+        self.job = mode
+        self.share(T)
         self.noise_sum = -self.n_ties
         memset(&self.effect_sums[0, 0], 0, COORDINATES * self.n * sizeof(double))
         memset(sites, 0, self.n * T * p * sizeof(double))
@@ -115,6 +121,10 @@ cdef class Pairs:
             actors = &self.seated[t, 0]
             for k in range(COORDINATES):
                 row, sums = &self.sums[t, k, 0], &self.effect_sums[k, 0]
+                if self.sizes[t] == self.n:
+                    for seat in range(self.n):
+                        sums[seat] += row[seat]
+                    continue
                 for seat in range(self.sizes[t]):
                     sums[actors[seat]] += row[seat]
             for k in range(p):
@@ -128,65 +138,27 @@ cdef class Pairs:
     ) noexcept nogil:
         """The (T, count) log likelihoods of actor i's dyads, were it at (T, count, p) points."""
         self.actor, self.n_points, self.points, self.values = i, count, points, values
-        self.share(POINTS)
+        self.job = POINTS
+        self.share(self.T)
 
-    cdef void share(self, int job) noexcept nogil:
-        self.job = job
-        if self.team > 1:
-            self.meetings += 1
-            dn_meet(&self.arrivals, self.meetings * self.team)
-        self.work(0)
-        if self.team > 1:
-            self.meetings += 1
-            dn_meet(&self.arrivals, self.meetings * self.team)
-
-    cdef void work(self, Py_ssize_t member) noexcept nogil:
+    cdef void task(self, Py_ssize_t t) noexcept nogil:
         cdef pair_snapshot s
-        cdef Py_ssize_t t, k, seat
+        cdef Py_ssize_t k, seat = self.seats[t, self.actor]
         s.dim, s.width = self.p, self.codes.shape[2]
         s.family, s.directed = self.family, self.directed
-        s.blur, s.inverse_noise = <float>self.blur, <float>exp(-self.log_noise)
+        s.blur, s.inverse_noise = <float>self.blur, 1
+        s.actors, s.codes = self.sizes[t], &self.codes[t, 0, 0]
+        s.positions, s.offset = &self.positions[t, 0, 0], &self.seated_effects[t, OFFSET, 0]
+        s.receive, s.send = s.offset + RECEIVE * s.width, s.offset + SEND * s.width
         s.sent = s.received = NULL
-        for t in range(member * self.T // self.team, (member + 1) * self.T // self.team):
-            s.actors, s.codes = self.sizes[t], &self.codes[t, 0, 0]
-            s.positions, s.offset = &self.positions[t, 0, 0], &self.seated_effects[t, OFFSET, 0]
-            s.receive, s.send = s.offset + RECEIVE * s.width, s.offset + SEND * s.width
-            if self.family != PAIR_BINARY:
-                s.sent, s.received = &self.sent[t, 0, 0], &self.received[t, 0, 0]
-            if self.job != POINTS:
-                self.loops.walk(&s, self.job, &self.sums[t, 0, 0], &self.totals[t, 0])
-                continue
-            seat = self.seats[t, self.actor]
-            for k in range(t * self.n_points, (t + 1) * self.n_points):
-                self.values[k] = 0
-                if seat >= 0:
-                    self.values[k] = self.loops.row(&s, seat, self.points + k * self.p)
-
-    def _serve(self, Py_ssize_t member):
-        cdef int64_t meetings = 1
-        with nogil:
-            while True:
-                dn_meet(&self.arrivals, meetings * self.team)
-                if self.job == LEAVE:
-                    break
-                self.work(member)
-                dn_meet(&self.arrivals, (meetings + 1) * self.team)
-                meetings += 2
-
-    @contextmanager
-    def teamed(self):
-        """Inside this block the other threads wait, spinning, for their share of each job."""
-        others = [partial(self._serve, member) for member in range(1, self.threads)]
-        self.team, self.arrivals, self.meetings = self.threads, 0, 0
-        try:
-            with team.alongside(others, self._dismiss):
-                yield
-                self._dismiss()
-        finally:
-            self.team = 1
-
-    def _dismiss(self):
-        self.job, self.arrivals = LEAVE, 2**62
+        if self.family != PAIR_BINARY:
+            s.sent, s.received = &self.sent[t, 0, 0], &self.received[t, 0, 0]
+            s.inverse_noise = <float>exp(-self.log_noise)
+        if self.job != POINTS:
+            self.loops.walk(&s, self.job, &self.sums[t, 0, 0], &self.totals[t, 0])
+            return
+        for k in range(t * self.n_points, (t + 1) * self.n_points):
+            self.values[k] = self.loops.row(&s, seat, self.points + k * self.p) if seat >= 0 else 0
 
     cdef double race(self, bitgen_t* rng) noexcept nogil:
         """Ranks: draw the exposures or, with no generator, set them to their means.
@@ -250,7 +222,7 @@ cdef class Pairs:
             self.place(&x[0, 0, 0])
             if self.family == PAIR_RANK:
                 value = self.race(NULL)
-                self.visit(PAIR_GRADIENT, &gradient[0, 0, 0])
+                self.visit(PAIR_VALUE, &gradient[0, 0, 0])
             else:
                 value = self.visit(PAIR_VALUE, &gradient[0, 0, 0])
         return value, np.asarray(gradient)
@@ -270,3 +242,6 @@ cdef class Pairs:
             for i in range(self.n):
                 self.try_points(i, points.shape[2], &points[i, 0, 0, 0], &values[i, 0, 0])
         return np.asarray(values)
+
+
+include "effects.pxi"

@@ -5,9 +5,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#define PAIR_MAX_DIM 128
+
 enum { PAIR_BINARY, PAIR_COUNT, PAIR_CONTINUOUS, PAIR_RANK };
 
-/* What a pass adds up: the gradient, the same with the log likelihood, or Fisher's information. */
+/* What a pass adds up: the gradient, which for binary ties is rough; the exact gradient with the
+ * log likelihood; or Fisher's information. */
 enum { PAIR_GRADIENT, PAIR_VALUE, PAIR_INFORMATION };
 
 /* The actors present in one snapshot.

@@ -2,7 +2,7 @@
 
 A point has its sites laid out (n, T), its lengths in units of the predictor's slope, roots for
 shapes, the initial and transition probabilities stacked as ``chain``, and ``theta`` for the
-likelihood's parameters (see ``_effects``).
+likelihood's parameters (see ``effects.pxi``).
 """
 
 from collections.abc import Mapping

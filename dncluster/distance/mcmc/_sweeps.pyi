@@ -1,7 +1,7 @@
 from numpy.random import Generator
 
 from ...core.protocol import State
-from ..dense._effects import Effects
+from ..dense._pair import Effects
 from ..priors import Priors
 
 class Sampler:

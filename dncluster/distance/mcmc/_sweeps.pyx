@@ -1,20 +1,31 @@
-"""The sweep of the distance model's sampler, and what its warm-up learns."""
+"""The sweep of the distance model's sampler, and what its warm-up learns.
+
+Equations are numbered as in Sewell and Chen (2017).
+"""
 
 import numpy as np
 
-from libc.math cimport fmax, fmin, log
-from libc.stdint cimport int64_t
+cimport cython
+from libc.math cimport NAN, ceil, exp, fmax, fmin, log, pow, sqrt
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcmp, memcpy, memset
 from numpy.random cimport bitgen_t
+from numpy.random.c_distributions cimport random_standard_gamma, random_standard_normal
 
-from dncluster.core._variates cimport bitgen_of
-from dncluster.distance.dense._effects cimport Effects
-from dncluster.distance.mcmc._hamiltonian cimport (
-    BLENDING_INFORMATION, CENTRE_PRECISION, COLUMN, DIAGONAL, HOLD, NON_CENTRED, PRECISION,
-    SPREADS, TYPICAL_BLENDING, TYPICALS, Centred, NonCentred,
+from dncluster.core._hamiltonian cimport Hamiltonian
+from dncluster.core._labels cimport filter_forward, sample_backward, sample_transitions
+from dncluster.core._variates cimport bitgen_of, truncated_normal
+from dncluster.core.linalg cimport cholesky, dot, half_log_det, multiply, solve_lower, solve_upper
+from dncluster.distance.dense._pair cimport (
+    PAIR_GRADIENT, PAIR_INFORMATION, PAIR_RANK, PAIR_VALUE, REACH, Effects, Pairs,
 )
-from dncluster.distance.mcmc._jumps cimport Jumps
-from dncluster.distance.mcmc._mixture cimport Mixture
-from dncluster.distance.dense._pair cimport PAIR_INFORMATION, PAIR_RANK, Pairs
+from dncluster.distance.mcmc.paths cimport (
+    Paths, emit, factor_path, roll_back, solve_backward, solve_forward, unroll,
+)
+
+include "mixture.pxi"
+include "jumps.pxi"
+include "hamiltonian.pxi"
 
 
 cdef enum:
@@ -34,6 +45,7 @@ cdef class Sampler:
     cdef bitgen_t* rng
     cdef Py_ssize_t rounds
     cdef int64_t[::1] sweeps
+    cdef const int32_t[:, :] labels  # (T, n)
     cdef double[::1] theta, effect_information, typical, log_likelihood, work
     cdef double[:, ::1] site_information
     cdef double[:, :, ::1] spreads
@@ -41,7 +53,7 @@ cdef class Sampler:
     def __init__(self, Effects effects, point, priors, generator, rounds):
         """A sweep is so many `rounds` of every move."""
         (n, T, p), G = point["positions"].shape, len(point["centres"])
-        self.theta = point["theta"]
+        self.theta, self.labels = point["theta"], point["labels"].T
         self.sweeps = point["sweeps"] = np.zeros(1, dtype=np.int64)
         self.log_likelihood = point["log_likelihood"] = np.full(1, np.nan)
         self.site_information = point["site_information"] = np.zeros((n, T))
@@ -58,7 +70,7 @@ cdef class Sampler:
     def advance(self, Py_ssize_t sweeps, Py_ssize_t warmup):
         cdef Py_ssize_t _sweep, _round
         cdef int64_t done
-        with self.pairs.teamed(), nogil:
+        with self.pairs, nogil:
             self.load()
             for _sweep in range(sweeps):
                 done = self.sweeps[0]
@@ -71,7 +83,7 @@ cdef class Sampler:
                 self.sweeps[0] += 1
 
     cdef void load(self) noexcept nogil:
-        self.mixture.settle()
+        self.mixture.factorise()
         self.effects.apply(&self.theta[0])
         self.pairs.place(&self.mixture.positions[0, 0, 0])
 
@@ -85,7 +97,9 @@ cdef class Sampler:
                 if rng.next_double(rng.state) * G < 1.5:
                     self.jumps.jump(rng, i)
             self.mixture.draw_labels(rng)
-            self.mixture.draw_chain(rng)
+            sample_transitions(
+                rng, self.labels, G, &self.mixture.chain_prior[0, 0], &self.mixture.chain[0, 0]
+            )
         self.mixture.draw_centres(rng, log_stretch)
         self.mixture.draw_shapes(rng, log_stretch)
         self.mixture.draw_blending(rng)
@@ -94,9 +108,9 @@ cdef class Sampler:
         if self.typical[NON_CENTRED] > 0.8:
             n_steps = 9
         if rng.next_double(rng.state) < self.typical[NON_CENTRED]:
-            self.non_centred.move(rng, n_steps, adapt)
+            self.non_centred.advance(rng, n_steps, adapt)
         else:
-            self.centred.move(rng, n_steps, adapt)
+            self.centred.advance(rng, n_steps, adapt)
 
     cdef void learn(self, double rate) noexcept nogil:
         """Blend the curvatures at the current draw into those on which the moves rest."""

@@ -5,8 +5,7 @@ import numpy as np
 from ...core import team
 from ...core._variates import restore_generator, save_generator
 from ...core.protocol import Start, State
-from ..dense._effects import Effects
-from ..dense._pair import Pairs
+from ..dense._pair import Effects, Pairs
 from ..dense.ties import DenseTies
 from ..dense.units import Units
 from ..priors import Priors

@@ -9,6 +9,8 @@
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
+from dncluster.distance.dense._pair cimport PAIR_MAX_DIM
+
 
 cdef inline void factor_path(
     Py_ssize_t T, const double* h, const double* tightness, double keep, double* factor
@@ -58,19 +60,43 @@ ctypedef struct Paths:
     double* x
 
 
+cdef inline void emit(
+    const Paths* paths, Py_ssize_t p, Py_ssize_t G, const double* log_dets, double* emissions
+) noexcept nogil:
+    """(T, G): log p(X_t | Z_t = g, X_t−1) of one path, where `roots` holds their inverses."""
+    cdef Py_ssize_t t, g, a, b
+    cdef double white, total, pull = 1
+    cdef const double* x = paths.x
+    cdef const double* before = x
+    for t in range(paths.T):
+        for g in range(G):
+            total = 0
+            for a in range(p):
+                white = 0
+                for b in range(a + 1):
+                    white += paths.roots[(g * p + a) * p + b] * (
+                        x[b] - (1 - pull) * before[b] - pull * paths.centres[g * p + b]
+                    )
+                total += white * white
+            emissions[t * G + g] = -0.5 * total - log_dets[g]
+        before, x, pull = x, x + p, paths.blending
+
+
 cdef inline void unroll(const Paths* paths, Py_ssize_t p) noexcept nogil:
     """The positions, from their innovations. A constant p lets the compiler unroll the loops."""
-    cdef Py_ssize_t i, t, a, b, row, at
-    cdef double x, blending = paths.blending
+    cdef Py_ssize_t i, t, a, b, row, T = paths.T
+    cdef double x, pull, blending = paths.blending
+    cdef const double* noise = paths.noise
+    cdef double* out = paths.x
     for i in range(paths.n):
-        for a in range(p):
-            x = 0
-            for t in range(paths.T):
-                row, at = paths.labels[i * paths.T + t] * p + a, (i * paths.T + t) * p
-                x = (1 - blending) * x + (blending if t else 1) * paths.centres[row]
-                for b in range(p):
-                    x += paths.roots[row * p + b] * paths.noise[at + b]
-                paths.x[at + a] = x
+        for t in range(T):
+            row, pull = paths.labels[i * T + t] * p, blending if t else 1
+            for a in range(p):
+                x = pull * paths.centres[row + a]
+                for b in range(a + 1):
+                    x += paths.roots[(row + a) * p + b] * noise[b]
+                out[a] = x + (1 - pull) * out[a - p] if t else x
+            noise, out = noise + p, out + p
 
 
 cdef inline double roll_back(
@@ -78,19 +104,25 @@ cdef inline double roll_back(
 ) noexcept nogil:
     """Turn a gradient in the positions into one in the innovations, with their prior. Adds to
     those in the centres and the roots, and returns that in the blending."""
-    cdef Py_ssize_t i, t, a, b, row, at
-    cdef double force, blending = paths.blending, to_blending = 0
-    for t in range(paths.T - 1, -1, -1):
-        for i in range(paths.n):
-            at = (i * paths.T + t) * p
+    cdef Py_ssize_t i, t, a, b, row, at, T = paths.T
+    cdef double blending = paths.blending, to_blending = 0, total
+    cdef double force[PAIR_MAX_DIM]  # the gradient in X_it, through the later positions too
+    cdef double noise[PAIR_MAX_DIM]
+    for i in range(paths.n):
+        for a in range(p):
+            force[a] = 0
+        for t in range(T - 1, -1, -1):
+            row, at = paths.labels[i * T + t] * p, (i * T + t) * p
             for a in range(p):
-                row, force = paths.labels[i * paths.T + t] * p + a, gradient[at + a]
-                gradient[at + a] = -paths.noise[at + a]
-                to_centres[row] += blending * force if t else force
+                force[a] = gradient[at + a] + (1 - blending) * force[a]
+                noise[a] = paths.noise[at + a]
+            for b in range(p):
+                total = -noise[b]
+                for a in range(b, p):
+                    total += force[a] * paths.roots[(row + a) * p + b]
+                    to_roots[(row + a) * p + b] += force[a] * noise[b]
+                gradient[at + b] = total
+                to_centres[row + b] += blending * force[b] if t else force[b]
                 if t:
-                    gradient[at + a - p] += (1 - blending) * force
-                    to_blending += force * (paths.centres[row] - paths.x[at + a - p])
-                for b in range(a + 1):
-                    gradient[at + b] += force * paths.roots[row * p + b]
-                    to_roots[row * p + b] += force * paths.noise[at + b]
+                    to_blending += force[b] * (paths.centres[row + b] - paths.x[at + b - p])
     return to_blending

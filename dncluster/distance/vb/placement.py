@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...core.protocol import Array, Tick
-from ..dense._effects import Effects
-from ..dense._pair import Pairs
+from ..dense._pair import Effects, Pairs
 from ..dense.ties import DenseTies
 from ..dense.units import REACH, SHARE, SLOPE, Units
 from ..priors import Priors
@@ -134,7 +133,7 @@ class Placer:
             return value - (tilt * z).sum(), gradient - tilt
 
         options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 6, "ftol": tol}
-        with self.pairs.teamed():
+        with self.pairs:
             origin = np.zeros(objective.ends[-1])
             return minimize(tilted, origin, jac=True, method="L-BFGS-B", options=options).x
 

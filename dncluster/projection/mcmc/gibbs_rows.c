@@ -134,51 +134,61 @@ static void scatter(const gibbs_snapshot *at, ptrdiff_t first, const float *omeg
 
 /* ---- The exact likelihood. ---- */
 
-static double change(const gibbs_snapshot *at, ptrdiff_t i, const float *other) {
+static double change(const gibbs_snapshot *snapshot, ptrdiff_t i, const float *other) {
+    const gibbs_snapshot copy = *snapshot, *at = &copy;
     double change = 0;
-    BATCHES(0, (at->n + LANES - 1) / LANES) for (int moved = 0; moved < 2; moved++) {
-        vf m[BATCH], eta[2 * BATCH], kappa[2 * BATCH];
-        EACH m[u] = v_set(0.0f);
-        for (int k = 0; k < at->dim; k++) {
-            float own = moved ? other[k] : *feature(at, k, i);
-            EACH m[u] += own * v_load(feature(at, k, (j + u) * LANES));
-        }
-        SIDES EACH {
+    BATCHES(0, (at->n + LANES - 1) / LANES) {
+        vf here[2 * BATCH], there[2 * BATCH], kappa[2 * BATCH];
+        EACH {
             ptrdiff_t partner = (j + u) * LANES;
-            vf s = side ? v_set(at->scaling[i]) : v_load(at->scaling + partner);
-            eta[side * count + u] = at->intercept + s * m[u];
-            kappa[side * count + u] = v_kappa(v_load_bytes(at->codes + i * at->width + partner) >> 2 * side);
+            vf now = v_set(0.0f), then = now, s = v_load(at->scaling + partner);
+            vi codes = v_load_bytes(at->codes + i * at->width + partner);
+            for (int k = 0; k < at->dim; k++) {
+                vf x = v_load(feature(at, k, partner));
+                now += *feature(at, k, i) * x, then += other[k] * x;
+            }
+            here[u] = at->intercept + s * now, there[u] = at->intercept + s * then;
+            here[count + u] = at->intercept + at->scaling[i] * now;
+            there[count + u] = at->intercept + at->scaling[i] * then;
+            kappa[u] = v_kappa(codes), kappa[count + u] = v_kappa(codes >> 2);
         }
-        change += (moved ? 1 : -1) * bernoulli_each(eta, kappa, at->sides * count, 0);
+        change += bernoulli_each(there, kappa, at->sides * count, 0);
+        change -= bernoulli_each(here, kappa, at->sides * count, 0);
     }
     return change;
 }
 
-/* A block and a batch of later partners. `theirs` (p + 1, BATCH) is yet to be summed over lanes. */
+/* The block from i on, with a batch of later partners. `theirs` (p + 1, BATCH) is yet to be summed
+ * over lanes. */
 INLINE void gradient_of(const gibbs_snapshot *at, int p, int valued, ptrdiff_t i, ptrdiff_t j,
-                        int count, float *gradient, vf *__restrict theirs, gibbs_totals *totals) {
+                        ptrdiff_t count, float *gradient, vf *__restrict theirs,
+                        gibbs_totals *totals) {
     vf m[BATCH], eta[2 * BATCH], kappa[2 * BATCH], own[GIBBS_MAX_DIM], x[GIBBS_MAX_DIM];
     vf s = v_load(at->scaling + i), in_scaling = v_set(0.0f), in_intercept = v_set(0.0f);
     vf *received = eta, *sent = eta + count; /* eta, and then the residuals */
-    vi codes[BATCH];
-    read_codes(at, i, j, count, 1, codes);
-    multiply(at, p, i, j, count, m);
-    EACH received[u] = at->intercept + s * m[u], kappa[u] = v_kappa(codes[u]);
-    if (at->sides == 2)
-        EACH sent[u] = at->intercept + at->scaling[j + u] * m[u], kappa[count + u] = v_kappa(codes[u] >> 2);
-    if (valued) totals->log_likelihood += bernoulli_each(eta, kappa, at->sides * count, 1);
-    else rough_residuals(eta, kappa, at->sides * count);
-    if (at->sides == 2) EACH {
-        in_intercept += received[u] + sent[u];
-        in_scaling += received[u] * m[u];
-        theirs[p * BATCH + u] += sent[u] * m[u];
-        received[u] = received[u] * s + sent[u] * at->scaling[j + u];
-    }
-    else EACH in_intercept += received[u];
+    vi later = (int32_t)(j - i) - v_lane_numbers();
     for (int k = 0; k < p; k++) own[k] = v_set(0.0f), x[k] = v_load(feature(at, k, i));
-    EACH for (int k = 0; k < p; k++) {
-        own[k] += received[u] * *feature(at, k, j + u);
-        theirs[k * BATCH + u] += received[u] * x[k];
+    EACH {
+        vi codes = v_load_bytes(at->codes + (j + u) * at->width + i) & MASK(later > 0);
+        vf total = x[0] * *feature(at, 0, j + u);
+        for (int k = 1; k < p; k++) total += x[k] * *feature(at, k, j + u);
+        later += 1, m[u] = total;
+        received[u] = at->intercept + s * total, sent[u] = at->intercept + at->scaling[j + u] * total;
+        kappa[u] = v_kappa(codes), kappa[count + u] = v_kappa(codes >> 2);
+    }
+    if (valued) totals->log_likelihood += bernoulli_each(eta, kappa, at->sides * count, 1);
+    else if (at->sides == 1) EACH eta[u] = v_rough_residual(eta[u], kappa[u]);
+    else EACH eta[u] = v_rough_residual(eta[u], kappa[u]), sent[u] = v_rough_residual(sent[u], kappa[count + u]);
+    EACH {
+        vf weight = received[u];
+        in_intercept += weight;
+        if (at->sides == 2) {
+            in_intercept += sent[u];
+            in_scaling += weight * m[u], theirs[p * BATCH + u] += sent[u] * m[u];
+            weight = weight * s + sent[u] * at->scaling[j + u];
+        }
+        for (int k = 0; k < p; k++)
+            own[k] += weight * *feature(at, k, j + u), theirs[k * BATCH + u] += weight * x[k];
     }
     for (int k = 0; k < p; k++) v_add(gradient + k * at->width + i, own[k]);
     v_add(gradient + p * at->width + i, in_scaling);
@@ -193,14 +203,14 @@ static void gradient(const gibbs_snapshot *snapshot, int valued, float *gradient
     totals->gradient = totals->log_likelihood = 0;
     BATCHES(0, at->n) {
         vf theirs[(GIBBS_MAX_DIM + 1) * BATCH];
-        for (int k = 0; k < (p + 1) * BATCH; k++) theirs[k] = v_set(0.0f);
-        for (ptrdiff_t i = 0; i < j + count; i += LANES) {
-            ptrdiff_t skip = i > j ? i - j : 0;
+        clear_sums(theirs, p + 1, count);
+        for (ptrdiff_t i = 0; i + 1 < j + count; i += LANES) {
+            ptrdiff_t skip = i < j ? 0 : i + 1 - j, first = j + skip, left = count - skip;
             if (i % 64 == 0) EACH dn_prefetch(at->codes + (j + u) * at->width + i + 64);
-            if (p == 3) gradient_of(at, 3, valued, i, j + skip, count - skip, gradient, theirs + skip, totals);
-            else gradient_of(at, p, valued, i, j + skip, count - skip, gradient, theirs + skip, totals);
+            if (p == 3) gradient_of(at, 3, valued, i, first, left, gradient, theirs + skip, totals);
+            else gradient_of(at, p, valued, i, first, left, gradient, theirs + skip, totals);
         }
-        for (int k = 0; k <= p; k++) add_sums(gradient + k * at->width + j, theirs + k * BATCH, count);
+        add_sums(gradient + j, at->width, theirs, p + 1, count);
     }
 }
 

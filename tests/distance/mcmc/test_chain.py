@@ -54,9 +54,10 @@ def test_nothing_is_tuned_after_warm_up():
     after = chain.snapshot()
     for name in ("site_information", "effect_information", "spreads", "typical"):
         assert_equal(after[name], before[name])
-    for name in ("centred_tuning", "non_centred_tuning"):
-        assert before[name].any()
-        assert_equal(after[name][:-1], before[name][:-1])
+    for move in ("centred", "non_centred"):
+        for name, tuned in ((f"{move}_factors", slice(None)), (f"{move}_hamiltonian", slice(2))):
+            assert before[name][tuned].any()
+            assert_equal(after[name][tuned], before[name][tuned])
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)

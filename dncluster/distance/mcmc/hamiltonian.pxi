@@ -1,32 +1,15 @@
-"""Hamiltonian Monte Carlo given the labels, in two sets of coordinates.
-
-`Centred` moves the positions and θ, and suits data that say more about a position than its
-community does. `NonCentred` moves the innovations ε, θ, μ, Σ and λ together, and suits tight
-communities, whose parameters the positions would otherwise pin.
-
-Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a factor
-for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on what the
-move holds fixed and on what warm-up has frozen.
-
-The innovations' standard normal prior is followed by a rotation, with no error in the energy, and
-only the rest of the density by kicks. Where communities are tight, that allows long steps.
-"""
-
-import numpy as np
-
-from libc.math cimport NAN, ceil, exp, fabs, fmax, fmin, fmod, isnan, log, pow, sqrt
-from libc.string cimport memcpy
-from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport random_standard_normal
-
-from dncluster.core.linalg cimport dot
-from dncluster.distance.dense._effects cimport REACH, Effects
-from dncluster.distance.mcmc._mixture cimport Mixture
-from dncluster.distance.dense._pair cimport PAIR_GRADIENT, PAIR_VALUE
-from dncluster.distance.mcmc.paths cimport (
-    Paths, factor_path, roll_back, solve_backward, solve_forward, unroll,
-)
-
+# Hamiltonian Monte Carlo given the labels, in two sets of coordinates.
+#
+# `Centred` moves the positions and θ, and suits data that say more about a position than its
+# community does. `NonCentred` moves the innovations ε, θ, μ, Σ and λ together, and suits tight
+# communities, whose parameters the positions would otherwise pin.
+#
+# Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a factor
+# for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on what the
+# move holds fixed and on what warm-up has frozen.
+#
+# The innovations' standard normal prior is followed by a rotation, with no error in the energy, and
+# only the rest of the density by kicks. Where communities are tight, that allows long steps.
 
 cdef enum:
     # The blocks of coordinates follow those of θ.
@@ -35,37 +18,53 @@ cdef enum:
     ROOTS
     BLENDING
     BLOCKS
-    # `tuning` holds the log of each block's factor, and then these.
-    LOG_STEP = BLOCKS
-    ADAPTED
-    BAR
-    TUNING_SIZE
+
+
+cdef enum:
+    # What warm-up learns of each root L, by coordinate: the squared length of its column, L_aa²,
+    # inv(Σ)_aa, and L_aa² Σ_k γ_k inv(L)_ak².
+    COLUMN, DIAGONAL, PRECISION, HOLD, SPREADS
+
+
+cdef enum:
+    # The numbers that warm-up learns. The last is the share of moves that are non-centred.
+    TYPICAL_BLENDING, CENTRE_PRECISION, BLENDING_INFORMATION, NON_CENTRED, TYPICALS
+
 
 cdef double TARGET_ACCEPTANCE = 0.83
 cdef double LENGTH = 3.2
 cdef double MOST_STEPS = 32
-cdef double CREEP = 0.1
 
 
-cdef class Hamiltonian:
-    """The leapfrog and its tuning. The coordinates `q` are θ, the sites, and then any others."""
+cdef class JointMove(Hamiltonian):
+    """The coordinates `q` are θ, the sites, and then any others."""
 
-    def __init__(self, Mixture mixture, Effects effects, point, name, sizes):
+    cdef Mixture mixture
+    cdef Pairs pairs
+    cdef Effects effects
+    cdef Py_ssize_t first_site, first_centre, first_root, last_turned
+    cdef double[::1] theta, log_likelihood
+    cdef double[::1] log_factors  # of each block's masses, and then how often they have adapted
+    cdef double latest  # the log likelihood at `q`
+    cdef const double[:, ::1] site_information
+    cdef const double[::1] effect_information
+    cdef double[::1] q, origin, gradient, scales, damping, from_data, from_prior
+    cdef uint8_t[::1] blocks
+
+    def __init__(self, Mixture mixture, Effects effects, point, name, sizes, persistence):
         self.mixture, self.effects, self.pairs = mixture, effects, effects.pairs
         self.theta, self.log_likelihood = point["theta"], point["log_likelihood"]
         self.site_information = point["site_information"]
         self.effect_information = point["effect_information"]
         sizes = [1] * REACH + [mixture.n, mixture.n * mixture.T * mixture.p, *sizes]
+        super().__init__(sum(sizes), 1, persistence, TARGET_ACCEPTANCE)
         self.blocks = np.repeat(np.arange(len(sizes), dtype=np.uint8), sizes)
-        self.size, self.first_site = sum(sizes), effects.size
-        self.first_centre = sum(sizes[:CENTRES])
-        self.last_turned, self.persistence = self.first_site, 0.3
-        self.first_root = sum(sizes[:ROOTS])
-        self.q, self.origin, self.momentum, self.gradient = np.zeros((4, self.size))
+        self.first_site = self.last_turned = effects.size
+        self.first_centre, self.first_root = sum(sizes[:CENTRES]), sum(sizes[:ROOTS])
+        self.q, self.origin, self.gradient = np.zeros((3, self.size))
         self.scales, self.damping, self.from_data, self.from_prior = np.zeros((4, self.size))
-        self.tuning = point.setdefault(f"{name}_tuning", np.zeros(TUNING_SIZE))
-        self.kept = point.setdefault(f"{name}_momentum", np.zeros(self.size))
-        self.block_sums = np.zeros((3, BLOCKS))
+        self.log_factors = point[f"{name}_factors"] = np.zeros(BLOCKS + 1)
+        point[f"{name}_hamiltonian"] = self.memory
 
     cdef void read(self) noexcept nogil:
         """Set the coordinates past θ from the state, and their curvatures."""
@@ -73,137 +72,125 @@ cdef class Hamiltonian:
     cdef void place(self) noexcept nogil:
         """Set the mixture from the coordinates."""
 
-    cdef double pull(self) noexcept nogil:
+    cdef double chain_rule(self) noexcept nogil:
         """Turn the likelihood's gradient in the positions into the posterior's in the coordinates
         past θ. Returns their log prior, less `Mixture.log_hyperprior`."""
         return 0
 
-    cdef double evaluate(self, int mode) noexcept nogil:
-        """The gradient at `q` and, if the mode is PAIR_VALUE, the log density."""
+    cdef double evaluate(self, bint valued) noexcept nogil:
         cdef const double* theta = &self.q[0]
         cdef double value = self.effects.apply(theta)
         self.place()
         self.pairs.place(&self.mixture.positions[0, 0, 0])
-        self.latest = self.pairs.visit(mode, &self.gradient[self.first_site])
-        value += self.latest
-        value += self.mixture.log_hyperprior(self.effects.log_stretch)
+        self.latest = self.pairs.visit(
+            PAIR_VALUE if valued else PAIR_GRADIENT, &self.gradient[self.first_site]
+        )
+        value += self.latest + self.mixture.log_hyperprior(self.effects.log_stretch)
         self.effects.gradient(theta, self.mixture.stretch_slope, &self.gradient[0])
-        return value + self.pull()
+        value += self.chain_rule()
+        self.set_force()
+        return value
 
-    cdef void weigh(self, double step, bint adapt) noexcept nogil:
-        """Set each coordinate's step; 0 holds a coordinate fixed.
+    cdef void set_force(self) noexcept nogil:
+        """It leaves out the innovations' prior, which `drift` follows."""
+        cdef Py_ssize_t k
+        cdef double* force = self.force
+        cdef const double* scales = &self.scales[0]
+        cdef const double* gradient = &self.gradient[0]
+        cdef const double* q = &self.q[0]
+        for k in range(self.first_site, self.last_turned):
+            force[k] = scales[k] * (gradient[k] + q[k])
+        for k in range(self.first_site):
+            force[k] = scales[k] * gradient[k]
+        for k in range(self.last_turned, self.size):
+            force[k] = scales[k] * gradient[k]
+
+    cdef void set_scales(self, double step, bint adapt) noexcept nogil:
+        """A scale of 0 holds its coordinate fixed.
 
         The leapfrog's error grows with the fourth power of the steps, summed over coordinates,
         so a small block can take longer ones than a large block.
         """
         cdef Py_ssize_t k, block
-        cdef double mass, roughness = 0, rate = 1 / fmin(self.tuning[ADAPTED] + 5, 40)
-        cdef double* factors = &self.block_sums[0, 0]
-        cdef double* sizes = &self.block_sums[1, 0]
-        cdef double* squares = &self.block_sums[2, 0]
+        cdef double* logs = &self.log_factors[0]
+        cdef double mass, roughness = 0, rate = 1 / fmin(logs[BLOCKS] + 5, 40)
+        cdef double factors[BLOCKS]
+        cdef double sizes[BLOCKS]
+        cdef double squares[BLOCKS]
         for block in range(BLOCKS):
-            factors[block], sizes[block], squares[block] = exp(self.tuning[block]), 0, 0
-        for k in range(self.first_site, self.first_centre):
-            mass = factors[SITES] * self.from_data[k]
-            roughness += (mass / (mass + self.from_prior[k])) ** 2
+            factors[block], sizes[block], squares[block] = exp(logs[block]), 0, 0
         for k in range(self.size):
             block = self.blocks[k]
             mass = factors[block] * self.from_data[k] + self.from_prior[k]
             self.scales[k] = 1 / sqrt(mass) if mass > 0 else 0
+            if block == SITES:
+                roughness += (1 - self.from_prior[k] * self.scales[k] ** 2) ** 2
             sizes[block] += mass > 0
-            squares[block] += (self.gradient[k] * self.scales[k]) ** 2
+            if adapt:
+                squares[block] += (self.gradient[k] * self.scales[k]) ** 2
+        logs[BLOCKS] += adapt
         for block in range(BLOCKS):
             if adapt and sizes[block]:
                 mass = 1 + rate * (fmin(squares[block] / sizes[block], 8) - 1)
-                self.tuning[block] = fmax(fmin(self.tuning[block] + log(mass), 8), -5)
+                logs[block] = fmax(fmin(logs[block] + log(mass), 8), -5)
             factors[block] = fmin(0.9, 1.6 * pow(fmax(sizes[block], 1), -0.25))
         factors[SITES] = fmin(0.6, 1.2 * pow(fmax(roughness, 1), -0.25))
         for k in range(self.size):
-            self.scales[k] *= step * factors[self.blocks[k]]
+            self.scales[k] *= factors[self.blocks[k]]
         for k in range(self.first_site, self.last_turned):
-            self.damping[k] = 1 / (1 + 0.25 * self.scales[k] * self.scales[k])
+            self.damping[k] = 1 / (1 + (0.5 * step * self.scales[k]) ** 2)
+        self.set_force()
 
-    cdef void kick(self, double share) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double* momentum = &self.momentum[0]
-        cdef const double* scales = &self.scales[0]
-        cdef const double* gradient = &self.gradient[0]
-        cdef const double* q = &self.q[0]
-        for k in range(self.size):
-            momentum[k] += share * scales[k] * gradient[k]
-        for k in range(self.first_site, self.last_turned):
-            momentum[k] += share * scales[k] * q[k]
-
-    cdef void drift(self) noexcept nogil:
+    cdef void drift(self, double step) noexcept nogil:
         """The innovations turn by the implicit midpoint rule, which keeps q² + momentum²."""
         cdef Py_ssize_t k
         cdef double middle
         cdef double* q = &self.q[0]
-        cdef double* momentum = &self.momentum[0]
+        cdef double* momentum = self.momentum
         cdef const double* scales = &self.scales[0]
         cdef const double* damping = &self.damping[0]
         for k in range(self.first_site):
-            q[k] += scales[k] * momentum[k]
+            q[k] += step * scales[k] * momentum[k]
         for k in range(self.first_site, self.last_turned):
-            middle = (q[k] + 0.5 * scales[k] * momentum[k]) * damping[k]
-            momentum[k] -= scales[k] * middle
+            middle = (q[k] + 0.5 * step * scales[k] * momentum[k]) * damping[k]
+            momentum[k] -= step * scales[k] * middle
             q[k] = 2 * middle - q[k]
         for k in range(self.last_turned, self.size):
-            q[k] += scales[k] * momentum[k]
+            q[k] += step * scales[k] * momentum[k]
 
-    cdef void move(self, bitgen_t* rng, Py_ssize_t least, bint adapt) noexcept nogil:
-        """One trajectory of `least` leapfrog steps or more. Part of the last one's momentum is kept."""
-        cdef Py_ssize_t k, k_step, size = self.size
-        cdef double* momentum = &self.momentum[0]
-        cdef double keep = self.persistence
-        cdef double change, value, chance, step = exp(self.tuning[LOG_STEP])
-        cdef Py_ssize_t n_steps = <Py_ssize_t>fmin(fmax(ceil(LENGTH / step), least), MOST_STEPS)
-        step *= 0.7 + 0.6 * rng.next_double(rng.state)
+    cdef void advance(self, bitgen_t* rng, Py_ssize_t least, bint adapt) noexcept nogil:
+        """One trajectory, of `least` leapfrog steps or more."""
+        cdef Py_ssize_t k
+        cdef double steps = fmin(fmax(ceil(LENGTH / self.typical_step()), least), MOST_STEPS)
+        cdef double step = self.draw_step(rng)
         for k in range(self.first_site):
             self.q[k], self.from_data[k] = self.theta[k], self.effect_information[k]
         self.read()
-        memcpy(&self.origin[0], &self.q[0], size * sizeof(double))
-        for k in range(size):
-            momentum[k] = keep * self.kept[k] + sqrt(1 - keep * keep) * random_standard_normal(rng)
-            self.kept[k] = -momentum[k]
-        value = self.evaluate(PAIR_VALUE)
-        cdef double energy = 0.5 * dot(momentum, momentum, size) - value
+        memcpy(&self.origin[0], &self.q[0], self.size * sizeof(double))
+        cdef double value = self.evaluate(True)
         self.log_likelihood[0] = self.latest
-        self.weigh(step, adapt)
-        for k_step in range(n_steps + 1):
-            if k_step:
-                self.drift()
-                value = self.evaluate(PAIR_VALUE if k_step == n_steps else PAIR_GRADIENT)
-            self.kick(1 if 0 < k_step < n_steps else 0.5)
-        chance = exp(energy + value - 0.5 * dot(momentum, momentum, size))
-        chance = 0 if isnan(chance) else chance
-        # The test's uniform creeps round (-1, 1), so that rejections, which turn the momentum
-        # back, come in runs.
-        self.tuning[BAR] = fmod(self.tuning[BAR] + 1 + CREEP * rng.next_double(rng.state), 2) - 1
-        if fabs(self.tuning[BAR]) < chance:
-            self.tuning[BAR] /= chance
+        self.set_scales(step, adapt)
+        if self.move(rng, value, step, <Py_ssize_t>steps, adapt):
             self.log_likelihood[0] = self.latest
-            memcpy(&self.kept[0], momentum, size * sizeof(double))
             memcpy(&self.theta[0], &self.q[0], self.first_site * sizeof(double))
-        else:
-            memcpy(&self.q[0], &self.origin[0], size * sizeof(double))
-            self.effects.apply(&self.theta[0])
-            self.place()
-            self.pairs.place(&self.mixture.positions[0, 0, 0])
-        chance = fmin(chance, 1)
-        if adapt:
-            self.tuning[ADAPTED] += 1
-            change = 1.5 * (chance - TARGET_ACCEPTANCE) * pow(self.tuning[ADAPTED] + 2, -0.6)
-            self.tuning[LOG_STEP] = fmin(self.tuning[LOG_STEP] + change, 1)
+            return
+        memcpy(&self.q[0], &self.origin[0], self.size * sizeof(double))
+        self.effects.apply(&self.theta[0])
+        self.place()
+        self.pairs.place(&self.mixture.positions[0, 0, 0])
 
 
-cdef class Centred(Hamiltonian):
+@cython.final
+cdef class Centred(JointMove):
     """The sites' coordinates are R'x, with the factor R of each actor's path (`paths.pxd`)."""
 
+    cdef double[:, ::1] factors
+    cdef double[::1] tightness
+
     def __init__(self, Mixture mixture, Effects effects, point):
-        super().__init__(mixture, effects, point, "centred", [])
+        super().__init__(mixture, effects, point, "centred", [], 0.3)
         self.factors, self.tightness = np.empty((mixture.n, 2 * mixture.T)), np.empty(mixture.T)
-        self.from_data[self.first_site:] = 1
+        np.asarray(self.from_data)[self.first_site:] = 1
 
     cdef void read(self) noexcept nogil:
         cdef Py_ssize_t i, t, k, T = self.mixture.T, p = self.mixture.p
@@ -229,7 +216,7 @@ cdef class Centred(Hamiltonian):
         for i in range(n):
             solve_backward(T, p, &self.factors[i, 0], x + i * T * p)
 
-    cdef double pull(self) noexcept nogil:
+    cdef double chain_rule(self) noexcept nogil:
         cdef Py_ssize_t i, T = self.mixture.T, p = self.mixture.p
         cdef double* gradient = &self.gradient[self.first_site]
         cdef double value = self.mixture.log_paths(gradient)
@@ -238,26 +225,32 @@ cdef class Centred(Hamiltonian):
         return value
 
 
-cdef class NonCentred(Hamiltonian):
+@cython.final
+cdef class NonCentred(JointMove):
     """After θ and ε come μ, each root L and λ. A root's coordinates are log L_aa and L_ab / L_bb.
 
     λ is reflected at 0 and 1.
     """
 
+    cdef const double[:, :, ::1] spreads
+    cdef const double[::1] typical
+    cdef double[:, :, ::1] root_gradient
+    cdef double[::1] loads
+
     def __init__(self, Mixture mixture, Effects effects, point):
         G, p = mixture.G, mixture.p
         sizes = [G * p, G * p * p, 1]
-        super().__init__(mixture, effects, point, "non_centred", sizes)
+        super().__init__(mixture, effects, point, "non_centred", sizes, 0.65)
         self.spreads, self.typical = point["spreads"], point["typical"]
         self.root_gradient, self.loads = np.zeros((G, p, p)), np.zeros(G)
-        self.from_prior[self.first_site:self.first_centre] = 1
-        self.last_turned, self.persistence = self.first_centre, 0.65
+        np.asarray(self.from_prior)[self.first_site:self.first_centre] = 1
+        self.last_turned = self.first_centre
 
     cdef void read(self) noexcept nogil:
         cdef Py_ssize_t i, t, g, a, b, at, T = self.mixture.T, p = self.mixture.p
         cdef double load, keep = 1 - self.typical[TYPICAL_BLENDING]
         cdef double* residual = &self.mixture.vectors[0, 0]
-        self.loads[:] = 0
+        memset(&self.loads[0], 0, self.mixture.G * sizeof(double))
         for i in range(self.mixture.n):
             load = 0
             for t in range(T - 1, -1, -1):
@@ -289,9 +282,9 @@ cdef class NonCentred(Hamiltonian):
             self.from_data[at] = self.typical[BLENDING_INFORMATION]
             self.from_prior[at] = 12 + self.mixture.blending_precision
 
-    cdef void drift(self) noexcept nogil:
+    cdef void drift(self, double step) noexcept nogil:
         cdef Py_ssize_t last = self.size - 1
-        Hamiltonian.drift(self)
+        JointMove.drift(self, step)
         if not -1 < self.q[last] < 2:
             self.q[last] = self.momentum[last] = NAN
         elif not 0 <= self.q[last] <= 1:
@@ -311,7 +304,7 @@ cdef class NonCentred(Hamiltonian):
                 roots[i + a] = exp(q[i + a])
                 for b in range(a):
                     roots[i + b] = roots[(g * p + b) * p + b] * q[i + b]
-        self.mixture.settle()
+        self.mixture.factorise()
         cdef Paths paths = self.paths()
         if p == 2:
             unroll(&paths, 2)
@@ -326,7 +319,7 @@ cdef class NonCentred(Hamiltonian):
             x=&self.mixture.positions[0, 0, 0],
         )
 
-    cdef double pull(self) noexcept nogil:
+    cdef double chain_rule(self) noexcept nogil:
         cdef Py_ssize_t k, g, a, b, at, first, G = self.mixture.G
         cdef Py_ssize_t p = self.mixture.p, n_sites = self.first_centre - self.first_site
         cdef double force, value = 0

@@ -1,26 +1,18 @@
-"""The likelihood's parameters θ, with their priors, as offsets and slopes for `Pairs`.
-
-With reach, the paper's predictor is written with distances in units of its slope:
-
-    β_in (1 − d/s_j) + β_out (1 − d/s_i) = A − d̃ (ρ/r_j + (1 − ρ)/r_i),
-
-where A = β_in + β_out > 0, ρ = β_in/A, s = r / Σr and d̃ = d A Σr. Neither A nor one actor's r
-then stretches the whole space when it changes.
-
-    θ[LEVEL]    log A, or the intercept. Ranks do not depend on theirs, but the exposures do.
-    θ[SHARE]    ρ
-    θ[NOISE]    log σ
-    θ[SLOPE]    u, where the likelihood sees distances times exp(u). The priors allow for it, so
-                it changes nothing public. It lets a move stretch the whole space in one step.
-    θ[REACH:]   log r, where r_i ~ Gamma(κ, rate κ), so that s ~ Dirichlet(κ)
-"""
-
-import numpy as np
-
-from libc.math cimport exp, log
-
-from dncluster.distance.dense._pair cimport OFFSET, PAIR_CONTINUOUS, PAIR_RANK, RECEIVE, SEND, Pairs
-
+# The likelihood's parameters θ, with their priors, as offsets and slopes for `Pairs`.
+#
+# With reach, the paper's predictor is written with distances in units of its slope:
+#
+#     β_in (1 − d/s_j) + β_out (1 − d/s_i) = A − d̃ (ρ/r_j + (1 − ρ)/r_i),
+#
+# where A = β_in + β_out > 0, ρ = β_in/A, s = r / Σr and d̃ = d A Σr. Neither A nor one actor's r
+# then stretches the whole space when it changes.
+#
+#     θ[LEVEL]    log A, or the intercept. Ranks do not depend on theirs, but the exposures do.
+#     θ[SHARE]    ρ
+#     θ[NOISE]    log σ
+#     θ[SLOPE]    u, where the likelihood sees distances times exp(u). The priors allow for it, so
+#                 it changes nothing public. It lets a move stretch the whole space in one step.
+#     θ[REACH:]   log r, where r_i ~ Gamma(κ, rate κ), so that s ~ Dirichlet(κ)
 
 cdef double SLOPE_PRECISION = 50
 

@@ -1,25 +1,20 @@
-"""A Metropolis-Hastings move that gives an actor new labels and carries its positions along.
+# A Metropolis-Hastings move that gives an actor new labels and carries its positions along.
+#
+# Where communities are tight, a position pins its label and the label pins the position. This move
+# scores each community at each time by the exact likelihood at the point to which it would draw
+# the actor, proposes a path of labels from those scores, and shifts the positions by the change in
+# their conditional mean. The shift is undone by the reverse proposal and keeps volume.
 
-Where communities are tight, a position pins its label and the label pins the position. This move
-scores each community at each time by the exact likelihood at the point to which it would draw
-the actor, proposes a path of labels from those scores, and shifts the positions by the change in
-their conditional mean. The shift is undone by the reverse proposal and keeps volume.
-"""
-
-import numpy as np
-
-from libc.math cimport log
-from libc.stdint cimport int32_t
-from libc.string cimport memcmp, memcpy
-from numpy.random cimport bitgen_t
-
-from dncluster.core._labels cimport filter_forward, sample_backward
-from dncluster.distance.mcmc._mixture cimport Mixture
-from dncluster.distance.dense._pair cimport Pairs
-from dncluster.distance.mcmc.paths cimport factor_path, solve_backward, solve_forward
-
-
+@cython.final
 cdef class Jumps:
+    cdef Mixture mixture
+    cdef Pairs pairs
+    cdef const double[:, ::1] information
+    cdef float[:, :, ::1] points
+    cdef double[:, ::1] values, table, filtered, path
+    cdef double[::1] tightness, factor, residual
+    cdef int32_t[::1] labels
+
     def __init__(self, Mixture mixture, Pairs pairs, information):
         """`information` is what the likelihood tells of each site, as learned in warm-up."""
         T, G, p = mixture.T, mixture.G, mixture.p

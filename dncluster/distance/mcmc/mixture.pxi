@@ -1,27 +1,24 @@
-"""The hidden Markov mixture behind the positions: its densities and its conjugate draws.
+# The hidden Markov mixture behind the positions: its densities and its conjugate draws.
+#
+#     X_it = c_t μ_z + (1 − λ) X_i,t−1 + L_z ε_it,    c_1 = 1, c_t = λ, Σ = L L'.
+#
+# τ² and γ are integrated out, and drawn only where a conjugate update needs them. Their priors
+# are set on positions that are smaller than these by a factor, the stretch (see `dense/effects.pxi`).
 
-    X_it = c_t μ_z + (1 − λ) X_i,t−1 + L_z ε_it,    c_1 = 1, c_t = λ, Σ = L L'.
-
-τ² and γ are integrated out, and drawn only where a conjugate update needs them. Their priors
-are set on positions that are smaller than these by a factor, the stretch (see `_effects`).
-"""
-
-import numpy as np
-
-from libc.math cimport exp, log, sqrt
-from libc.stdint cimport int32_t
-from numpy.random cimport bitgen_t
-from numpy.random.c_distributions cimport random_standard_gamma, random_standard_normal
-
-from dncluster.core._labels cimport filter_forward, sample_backward
-from dncluster.core._variates cimport dirichlet, truncated_normal
-from dncluster.core.linalg cimport (
-    cholesky, dot, half_log_det, multiply, solve_lower, solve_upper,
-)
-
-
+@cython.final
 cdef class Mixture:
     """Works in place on the arrays of `point`, whose sites are laid out (n, T)."""
+
+    cdef readonly Py_ssize_t T, n, G, p
+    cdef double[:, :, ::1] positions, roots, whiteners, precisions
+    cdef int32_t[:, ::1] labels
+    cdef double[:, ::1] centres, chain, chain_prior
+    cdef double[::1] blending, counts, log_dets, tightness, shape_weights
+    cdef double centre_weight, stretch_slope
+    cdef double blending_mean, blending_precision, spread_shape, spread_scale
+    cdef double shape_concentration, shape_rate
+    cdef double[:, :, ::1] scatter
+    cdef double[:, ::1] emissions, filtered, vectors, square
 
     def __init__(self, point, priors):
         self.positions, self.labels = point["positions"], point["labels"]
@@ -34,14 +31,14 @@ cdef class Mixture:
         self.blending_precision = 1 / priors.blending_variance
         self.spread_shape, self.spread_scale = priors.spread_shape, priors.spread_scale
         self.shape_concentration, self.shape_rate = priors.shape_concentration, priors.shape_rate
-        self.chain_prior, self.counts = priors.chain_counts(G), np.empty((G + 1, G))
+        self.chain_prior, self.counts = priors.chain_counts(G), np.empty(G)
         self.whiteners, self.precisions, self.scatter = np.zeros((3, G, p, p))
         self.log_dets, self.tightness = np.empty((2, G))
         self.shape_weights = np.empty(p)
         self.emissions, self.filtered = np.empty((2, self.T, G))
         self.vectors, self.square = np.empty((G + 2, p)), np.empty((p, p))
 
-    cdef void settle(self) noexcept nogil:
+    cdef void factorise(self) noexcept nogil:
         """From the roots: inv(L), inv(Σ), log det L, and the mean precision of a coordinate."""
         cdef Py_ssize_t g, a, b, k, p = self.p
         cdef double total
@@ -85,7 +82,7 @@ cdef class Mixture:
             self.stretch_slope -= 2 * (self.shape_concentration - own * self.shape_weights[a])
         return value - 0.5 * self.blending_precision * (self.blending[0] - self.blending_mean) ** 2
 
-    cdef void residual(
+    cdef inline void residual(
         self, const double* path, Py_ssize_t t, Py_ssize_t g, double* out
     ) noexcept nogil:
         """A path's position at t, less its mean under the label g."""
@@ -98,7 +95,7 @@ cdef class Mixture:
             else:
                 out[k] = path[k] - self.centres[g, k]
 
-    cdef double log_normal(self, Py_ssize_t g, const double* residual) noexcept nogil:
+    cdef inline double log_normal(self, Py_ssize_t g, const double* residual) noexcept nogil:
         cdef Py_ssize_t a
         cdef double white, total = 0
         for a in range(self.p):
@@ -143,13 +140,18 @@ cdef class Mixture:
         return value
 
     cdef void draw_labels(self, bitgen_t* rng) noexcept nogil:
-        """Each actor's path of labels, given its positions."""
-        cdef Py_ssize_t i, t, g
+        """Z_i is a hidden Markov chain, whose emissions are the densities of its positions (3)."""
+        cdef Py_ssize_t i
+        cdef Paths paths = Paths(
+            self.n, self.T, self.blending[0], NULL, &self.centres[0, 0], &self.whiteners[0, 0, 0],
+            NULL, NULL,
+        )
         for i in range(self.n):
-            for t in range(self.T):
-                for g in range(self.G):
-                    self.residual(&self.positions[i, 0, 0], t, g, &self.vectors[0, 0])
-                    self.emissions[t, g] = self.log_normal(g, &self.vectors[0, 0])
+            paths.x = &self.positions[i, 0, 0]
+            if self.p == 2:
+                emit(&paths, 2, self.G, &self.log_dets[0], &self.emissions[0, 0])
+            else:
+                emit(&paths, self.p, self.G, &self.log_dets[0], &self.emissions[0, 0])
             filter_forward(
                 self.T, self.G, &self.chain[0, 0], &self.chain[1, 0], &self.emissions[0, 0],
                 &self.filtered[0, 0],
@@ -158,27 +160,17 @@ cdef class Mixture:
                 rng, self.T, self.G, &self.chain[1, 0], &self.filtered[0, 0], &self.labels[i, 0]
             )
 
-    cdef void draw_chain(self, bitgen_t* rng) noexcept nogil:
-        """The initial probabilities, in row 0, and the transitions."""
-        cdef Py_ssize_t i, t, g
-        for g in range(self.G + 1):
-            for t in range(self.G):
-                self.counts[g, t] = self.chain_prior[g, t]
-        for i in range(self.n):
-            for t in range(self.T):
-                self.counts[1 + self.labels[i, t - 1] if t else 0, self.labels[i, t]] += 1
-        for g in range(self.G + 1):
-            dirichlet(rng, self.G, &self.counts[g, 0], &self.chain[g, 0])
-
     cdef void draw_centres(self, bitgen_t* rng, double log_stretch) noexcept nogil:
+        """μ_g is normal, with precision I/τ² + (Σ c_t²) inv(Σ_g) and linear term
+        inv(Σ_g) Σ c_t (X_it − (1 − λ) X_i,t−1), the sums being over its members (3, 9)."""
         cdef Py_ssize_t i, t, g, a, b, G = self.G, p = self.p
         cdef double weight, shape = self.spread_shape + 0.5 * G * p
         cdef double* residual = &self.vectors[G, 0]
-        cdef double* weights = &self.counts[0, 0]
+        cdef double* weights = &self.counts[0]
         self.log_hyperprior(log_stretch)
         cdef double prior = random_standard_gamma(rng, shape) / shape * self.centre_weight
-        self.vectors[:, :] = 0
-        self.counts[:, :] = 0
+        memset(&self.vectors[0, 0], 0, G * p * sizeof(double))
+        memset(&self.counts[0], 0, G * sizeof(double))
         for i in range(self.n):
             for t in range(self.T):
                 g, weight = self.labels[i, t], self.blending[0] if t else 1
@@ -199,14 +191,17 @@ cdef class Mixture:
             solve_upper(&self.square[0, 0], &self.centres[g, 0], p)
 
     cdef void draw_shapes(self, bitgen_t* rng, double log_stretch) noexcept nogil:
-        """With S = R R' and B lower triangular, B'B ~ Wishart(ν, I), the root is R inv(B)."""
+        """Σ_g is inverse Wishart(ν = p + 1 + n_g, S = diag γ + Σ e e'), for residuals e (3, 10).
+
+        With S = R R' and B lower triangular, B'B ~ Wishart(ν, I), its root is R inv(B).
+        """
         cdef Py_ssize_t i, t, g, a, b, k, G = self.G, p = self.p
         cdef double total, shape = self.shape_concentration + 0.5 * G * (p + 1)
         cdef double* residual = &self.vectors[0, 0]
-        cdef double* sizes = &self.counts[0, 0]
+        cdef double* sizes = &self.counts[0]
         self.log_hyperprior(log_stretch)
-        self.scatter[:, :, :] = 0
-        self.counts[:, :] = 0
+        memset(&self.scatter[0, 0, 0], 0, G * p * p * sizeof(double))
+        memset(&self.counts[0], 0, G * sizeof(double))
         for a in range(p):
             total = random_standard_gamma(rng, shape) / shape * self.shape_weights[a]
             for g in range(G):
@@ -232,9 +227,11 @@ cdef class Mixture:
                     for k in range(b + 1, a + 1):
                         total -= self.roots[g, a, k] * self.square[k, b]
                     self.roots[g, a, b] = total / self.square[b, b]
-        self.settle()
+        self.factorise()
 
     cdef void draw_blending(self, bitgen_t* rng) noexcept nogil:
+        """λ is normal, cut to (0, 1). With D = μ_z − X_i,t−1, the paths add Σ D' inv(Σ_z) D to its
+        precision and Σ D' inv(Σ_z) (X_it − X_i,t−1) to its linear term (3, 8)."""
         cdef Py_ssize_t i, t, g, k, p = self.p
         cdef double pull, precision = self.blending_precision
         cdef double linear = precision * self.blending_mean
