@@ -1,7 +1,7 @@
 """The paper's projection model, bound to one network, with its own algorithms."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from threading import Lock
 
 import numpy as np
@@ -55,9 +55,12 @@ class ProjectionModel:
                 self._coded = self.dyads.codes(threads)
             return self._coded
 
+    @cached_property
+    def _kappa(self) -> float:
+        return self.dyads.n_ties - self.dyads.n_observed / 2
+
     def _ascent(self, q: Factors, free: list[str], threads: int, tick: Tick) -> CoordinateAscent:
-        excess = self.dyads.n_ties - self.dyads.n_observed / 2
-        return CoordinateAscent(self._codes(threads), excess, q, free, threads, tick)
+        return CoordinateAscent(self._codes(threads), self._kappa, q, free, threads, tick)
 
     def check(self, n_communities: int, dim: int | None, method: str, copies: int) -> None:
         n_times, n = self.dyads.present.shape
@@ -90,9 +93,8 @@ class ProjectionModel:
         self, start: Start, max_iter: int, tol: float, threads: int, tick: Tick
     ) -> Posterior:
         ascent = self._ascent(approximation.from_start(start), [], threads, tick).run(max_iter, tol)
-        return approximation.to_posterior(
-            ascent.finish(), ascent.trace, ascent.settled(tol), "exact"
-        )
+        converged = ascent.monitor.converged(tol)
+        return approximation.to_posterior(ascent.finish(), ascent.trace, converged, "exact")
 
     def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
         return approximation.sample(posterior.factors, rng)

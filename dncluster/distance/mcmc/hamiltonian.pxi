@@ -4,9 +4,9 @@
 # community does. `NonCentred` moves the innovations ε, θ, μ, Σ and λ together, and suits tight
 # communities, whose parameters the positions would otherwise pin.
 #
-# Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a factor
-# for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on what the
-# move holds fixed and on what warm-up has frozen.
+# Masses are diagonal. Each is the prior's curvature plus the likelihood's, the latter times a
+# factor for its block that warm-up learns from E[gradient²] = E[curvature]. They depend only on
+# what the move holds fixed and on what warm-up has frozen.
 #
 # The innovations' standard normal prior is followed by a rotation, with no error in the energy, and
 # only the rest of the density by kicks. Where communities are tight, that allows long steps.

@@ -2,8 +2,8 @@
 #
 #     X_it = c_t μ_z + (1 − λ) X_i,t−1 + L_z ε_it,    c_1 = 1, c_t = λ, Σ = L L'.
 #
-# τ² and γ are integrated out, and drawn only where a conjugate update needs them. Their priors
-# are set on positions that are smaller than these by a factor, the stretch (see `dense/effects.pxi`).
+# τ² and γ are integrated out, and drawn only where a conjugate update needs them. Their priors are
+# set on positions that are smaller than these by a factor, the stretch (see `dense/effects.pxi`).
 
 @cython.final
 cdef class Mixture:

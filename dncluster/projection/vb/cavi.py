@@ -73,9 +73,6 @@ class CoordinateAscent:
     def dim(self) -> int:
         return self.state.p
 
-    def settled(self, tol: float) -> bool:
-        return self.monitor.converged(tol)
-
     def run(self, iterations: int, tol: float, extrapolate: bool = True) -> Self:
         """Up to so many more iterations."""
         last = len(self.trace) + iterations

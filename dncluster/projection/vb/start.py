@@ -9,8 +9,9 @@ from ...core.dyads import Dyads
 from ...core.protocol import Array, Partition, State
 from ._cavi import MAX_DIM
 from .cavi import CoordinateAscent
+from .densities import Densities
 from .factors import Factors
-from .initial import block_rank, continued, count_blocks, first_factors, layout
+from .initial import continued, first_factors
 
 _TRIAL = 8
 """Iterations after which the labels have all but settled, and two dimensions can be compared."""
@@ -66,8 +67,8 @@ class Starter:
         if previous is not None:
             dim = previous["centres"].shape[1]
 
-        def trial(weights: Array, dim: int) -> CoordinateAscent:
-            q = first_factors(self.dyads, weights, dim, self.given)
+        def trial(densities: Densities, weights: Array, dim: int) -> CoordinateAscent:
+            q = first_factors(densities, weights, dim, self.given)
             q = q if previous is None else continued(q, previous, self.given)
             q = _holding(q, partition) if partition.held else q
             return self.ascent(q).run(_TRIAL, _TOL)
@@ -75,28 +76,28 @@ class Starter:
         def emptied(fit: CoordinateAscent) -> bool:
             return not partition.held and _occupied(fit.weights) < _occupied(weights)
 
-        fit = trial(weights, dim) if dim else self._best_dim(weights, trial)
+        densities = Densities(self.dyads, weights)
+        fit = trial(densities, weights, dim) if dim else self._best_dim(densities, weights, trial)
         if not emptied(fit):
             fit = self._converge(fit)
         return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
 
     def _best_dim(
-        self, weights: Array, trial: Callable[[Array, int], CoordinateAscent]
+        self, densities: Densities, weights: Array, trial: Callable[..., CoordinateAscent]
     ) -> CoordinateAscent:
         """Take the rank of the communities' tie densities, then fewer while the bound rises."""
         most = largest_dim(weights.shape[2], self.dyads.n_actors)
-        blocks = count_blocks(self.dyads, weights)
-        best = trial(weights, block_rank(blocks, most))
+        best = trial(densities, weights, densities.rank(most))
         if _changed(best.weights, weights) > 0.05:
             # Wrong labels blur the densities, and so misstate their rank.
-            weights, blocks = best.weights, count_blocks(self.dyads, best.weights)
-            if (rank := block_rank(blocks, most)) != best.dim:
-                best = self._better(best, trial(weights, rank))
+            weights, densities = best.weights, Densities(self.dyads, best.weights)
+            if (rank := densities.rank(most)) != best.dim:
+                best = self._better(best, trial(densities, weights, rank))
         # A dimension adds a coordinate to each position. One that earns a nat for each is safe.
         while (dim := best.dim) > 2:
-            if layout(blocks, dim).fit - layout(blocks, dim - 1).fit > self.dyads.present.sum():
+            if densities.gain(dim) > self.dyads.present.sum():
                 break
-            if (best := self._better(best, trial(weights, dim - 1))).dim == dim:
+            if (best := self._better(best, trial(densities, weights, dim - 1))).dim == dim:
                 break
         return best
 
@@ -105,7 +106,7 @@ class Starter:
         while True:
             behind, ahead = sorted(fits, key=lambda fit: fit.bound)
             recent = behind.bound - max(behind.trace[: len(behind.trace) // 2 + 1])
-            if behind.bound + 1.5 * recent <= ahead.bound or behind.settled(_TOL):
+            if behind.bound + 1.5 * recent <= ahead.bound or behind.monitor.converged(_TOL):
                 return ahead
             if len(behind.trace) >= 3 * _TRIAL:
                 return ahead

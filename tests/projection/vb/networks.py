@@ -9,6 +9,7 @@ import dncluster as dn
 from dncluster.core.dyads import Dyads
 from dncluster.core.protocol import Partition
 from dncluster.projection.vb.cavi import CoordinateAscent
+from dncluster.projection.vb.densities import Densities
 from dncluster.projection.vb.distributions import TruncatedNormal
 from dncluster.projection.vb.initial import first_factors
 from dncluster.projection.vb.packing import ACTOR
@@ -30,6 +31,10 @@ def random_dyads(rng, n_times, n, directed, unlisted_missing=False):
     return replace(seen, y=seen.y - 1, unlisted_missing=True)
 
 
+def at_centres(dyads, weights, dim):
+    return first_factors(Densities(dyads, weights), weights, dim, {})
+
+
 @st.composite
 def cases(draw, dims=(1, 2, 3, 5, 16)):
     """A network, and factors at a random point."""
@@ -40,7 +45,7 @@ def cases(draw, dims=(1, 2, 3, 5, 16)):
     dyads = random_dyads(rng, n_times, n, draw(st.booleans()), draw(st.booleans()))
     size, dim = draw(st.integers(1, 3)), draw(st.sampled_from(dims))
     weights = rng.dirichlet(np.full(size, 0.3), (n_times, n))
-    q = first_factors(dyads, weights, dim, {})
+    q = at_centres(dyads, weights, dim)
     means = q.actors.means + rng.normal(0, 0.5, q.actors.means.shape)
     scaling = q.scaling and TruncatedNormal(rng.uniform(0.3, 1.5, n), rng.uniform(0.05, 0.3, n))
     priors = replace(q.priors, precision_scale=0.5, propensity_scale=5.0)

@@ -14,11 +14,10 @@ from dncluster.core.dyads import Dyads
 from dncluster.projection import likelihood
 from dncluster.projection.vb.cavi import SCALES
 from dncluster.projection.vb.distributions import Gamma, TruncatedNormal, VonMisesFisher
-from dncluster.projection.vb.initial import first_factors
 from dncluster.projection.vb.packing import unpack
 
 from . import reference
-from .networks import actors_of, ascent, cases, no_tick, random_dyads, started
+from .networks import actors_of, ascent, at_centres, cases, no_tick, random_dyads, started
 
 
 def rounding(dyads, q, bound):
@@ -115,7 +114,7 @@ def test_plain_updates_never_lower_the_raw_bound(case):
 
 def test_extrapolation_may_fall_but_ends_higher_and_the_best_state_is_kept():
     sim = dn.simulate(n_actors=50, n_times=4, seed=1)
-    q = first_factors(sim._dyads, np.eye(6)[sim._state["labels"]], 3, {})
+    q = at_centres(sim._dyads, np.eye(6)[sim._state["labels"]], 3)
     fit, plain = (ascent(sim._dyads, q, SCALES).run(40, 0, jump) for jump in (True, False))
     assert np.diff(fit.trace).min() < -1e-3
     assert fit.bound == max(fit.trace) > plain.bound + 1
@@ -126,7 +125,7 @@ def test_extrapolation_may_fall_but_ends_higher_and_the_best_state_is_kept():
 
 def test_a_bound_that_is_not_finite_is_a_failure():
     sim = dn.simulate(n_actors=20, n_times=2, seed=1)
-    q = first_factors(sim._dyads, np.eye(6)[sim._state["labels"]], 3, {})
+    q = at_centres(sim._dyads, np.eye(6)[sim._state["labels"]], 3)
     with pytest.raises(FloatingPointError, match="bound was nan"):
         ascent(sim._dyads, replace(q, intercept=np.nan)).run(3, 1e-6)
 

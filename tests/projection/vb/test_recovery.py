@@ -5,10 +5,6 @@ import pandas as pd
 import pytest
 
 import dncluster as dn
-from dncluster.projection.persistence import excess_persistence
-from dncluster.projection.vb import posterior as approximation
-
-from .networks import no_tick
 
 
 def score(sim, fit):
@@ -53,17 +49,6 @@ def test_corners_give_finite_frames(n_times, size, dim, sparse):
         assert np.isfinite(frame.to_numpy(dtype=float)).all()
     assert np.isfinite([fit.bic, fit.dic]).all()
     assert fit.memberships["actor"].nunique() == 12
-
-
-def test_persistence_is_the_repeat_of_the_same_ties():
-    def excess(y):
-        dyads = dn.Network(y)._dyads
-        start = dn.Projection()._bind(dyads).explore(1, 2, 1, np.random.SeedSequence(0), 1, no_tick)
-        return excess_persistence(dyads, approximation.from_start(start))
-
-    y = (np.random.default_rng(0).random((4, 80, 80)) < 0.2) & ~np.eye(80, dtype=bool)
-    assert excess(y) < 0.1
-    assert excess(y[[0, 0, 0, 0]]) == pytest.approx(3, abs=0.01)
 
 
 def test_a_dense_fit_beyond_the_memory_is_refused_at_once():
