@@ -6,11 +6,14 @@ for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
 
 import json  # noqa: E402
+import sys  # noqa: E402
 import time  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import numpy as np  # noqa: E402
 import pandas as pd  # noqa: E402
+
+sys.path.append(str(Path(__file__).parents[1]))  # for the generators that the tests use too
 
 DATA = Path(os.environ.get("DNCLUSTER_DATA", Path(__file__).parents[3] / "shared" / "data"))
 RESULTS = Path(os.environ.get("DNCLUSTER_RESULTS", Path(__file__).parent / "results"))

@@ -12,7 +12,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from blocks import block_model
 from common import REPORT_SEED, study
 from real import quiet
 
@@ -23,6 +22,8 @@ FOLDER = Path(tempfile.gettempdir()) / "dncluster-scale"
 
 
 def write(n):
+    from blocks import block_model
+
     edges, labels = block_model(np.random.default_rng(REPORT_SEED), n, **DESIGN)
     FOLDER.mkdir(exist_ok=True)
     edges.to_parquet(FOLDER / f"{n}.parquet")

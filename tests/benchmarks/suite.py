@@ -1,6 +1,8 @@
 """The default call and its peers on the twelve labelled networks, one thread, in one run.
 
 python tests/benchmarks/suite.py [dncluster] [leiden] [infomap]
+
+Our figures are medians of three seeds. The peers, which take far longer, have one.
 """
 
 import sys
@@ -43,6 +45,7 @@ if __name__ == "__main__":
         for name in labelled.STATIC + labelled.DYNAMIC
         for seed in SEEDS
         for method in methods
+        if method == "dncluster" or seed == REPORT_SEED
     ]
     runs = study("suite", cases, measure).drop(columns="seed")
     table = runs.groupby(["name", "method"], sort=False).median().unstack(sort=False)

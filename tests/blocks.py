@@ -3,6 +3,18 @@
 import numpy as np
 import pandas as pd
 
+import dncluster as dn
+
+
+def read(edges, **options):
+    return dn.read_edges(edges, directed=False, **options)
+
+
+def accuracy(memberships, labels):
+    """The adjusted Rand index of a frame against (T, n) labels."""
+    truth = labels[memberships["t"], memberships["actor"]]
+    return dn.metrics.adjusted_rand(truth, memberships["community"])
+
 
 def draw_ties(rng, labels, activity, degree, within):
     """``i, j, t`` for (T, n) labels, of which −1 is absent. A share ``within`` of each actor's
@@ -45,6 +57,34 @@ def block_model(rng, n, n_times, size, degree, within=0.8, churn=0.05, sigma=0.0
     return draw_ties(rng, shown, rng.lognormal(0, sigma, n), degree, within), np.array(labels)
 
 
+def lasting(rng, n, n_times, size, degree, strength, keep, pareto=None, churn=0.05):
+    """A network and its labels. A share ``strength`` of the ties is inside communities, and the
+    rest fall anywhere. A pair keeps its luck from one snapshot to the next with chance ``keep``."""
+    activity = np.minimum(rng.pareto(pareto, n) + 1, 12) if pareto else np.ones(n)
+    z, luck, labels, ties = rng.integers(size, size=n), rng.random((n, n)), [], []
+    for _ in range(n_times):
+        rates = np.outer(activity, activity) * (1 - strength + strength * size * (z[:, None] == z))
+        upper = np.triu(luck < -np.expm1(-rates * degree * n / rates.sum()), 1)
+        labels.append(z)
+        ties.append(upper | upper.T)
+        z = np.where(rng.random(n) < churn, rng.integers(size, size=n), z)
+        luck = np.where(rng.random((n, n)) < keep, luck, rng.random((n, n)))
+    return dn.Network(np.array(ties), directed=False), np.array(labels)
+
+
+def valued(rng, ties, n=60, n_times=4, size=4, lift=1.0):
+    """A network in which every pair is tied, and the communities show only in the values."""
+    z = np.tile(rng.permutation(n) % size, (n_times, 1))
+    level = rng.normal(0, 0.3, n)
+    eta = lift * (z[:, :, None] == z[:, None]) + level[:, None] + level
+    values = {
+        "count": lambda: 1 + rng.negative_binomial(3, 3 / (3 + 5 * np.exp(0.6 * eta))),
+        "continuous": lambda: 10 + rng.normal(eta),
+        "ordinal": lambda: 1 + np.digitize(rng.logistic(1.7 * eta), [-1.5, 0, 1.5, 3]),
+    }[ties]()
+    return dn.Network(values * (1 - np.eye(n)), directed=True), z
+
+
 def life_cycle(rng, group=40, degree=12, within=0.8, churn=0.02, n_times=12, events=True):
     """The ties, the labels and the events ``(t, kind)`` of eight groups' worth of actors. One
     community splits, two merge, newcomers found one, and one leaves, each at a random time."""
@@ -56,9 +96,10 @@ def life_cycle(rng, group=40, degree=12, within=0.8, churn=0.02, n_times=12, eve
         row = churned(rng, row, churn)
         if when.get("split") == t:
             members = np.flatnonzero(row == 0)
-            row[rng.permutation(members)[: len(members) // 2]] = 6
+            row[rng.permutation(members)[: int(0.45 * len(members))]] = 6
         if when.get("merge") == t:
-            row[row == 2] = 1
+            smaller, larger = sorted((1, 2), key=lambda g: np.count_nonzero(row == g))
+            row[row == smaller] = larger
         if when.get("birth") == t:
             row[newcomers] = 7
         if when.get("death") == t:

@@ -1,0 +1,110 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import dncluster as dn
+
+from ..blocks import accuracy, block_model, life_cycle, read
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dncluster.DataWarning", "ignore::dncluster.ConvergenceWarning"
+)
+CHAINS = dn.MCMC(draws=20, warmup=20, chains=2)
+SAVED = Path(__file__).parents[1] / "results" / "saved"
+
+
+def until(frame, t):
+    return frame[frame["t"] <= t].reset_index(drop=True)
+
+
+@pytest.mark.parametrize("revise", [True, False])
+def test_events_are_found_one_snapshot_at_a_time(revise):
+    edges, labels, events = life_cycle(np.random.default_rng(2), n_times=8)
+    fit = first = dn.fit(read(until(edges, 1), presence="active"), seed=0)
+    for t in range(2, 8):
+        before, fit = fit.memberships, fit.update(edges[edges["t"] == t], revise=revise)
+        if not revise:
+            assert_frame_equal(until(fit.memberships, t - 1), before)
+    assert sorted(zip(fit.events["t"], fit.events["event"], strict=True)) == events
+    assert accuracy(fit.memberships, labels) > 0.98
+    assert fit.events["to_community"][fit.events["event"].isin(["birth", "split"])].min() == 6
+    assert until(fit.memberships, 1)["community"].equals(first.memberships["community"])
+
+
+@pytest.mark.parametrize("model", ["projection", "distance"])
+@pytest.mark.parametrize("method", ["vb", CHAINS], ids=["vb", "mcmc"])
+def test_a_loaded_fit_keeps_its_numbers_and_orientation(model, method, tmp_path):
+    edges, labels = block_model(np.random.default_rng(0), 48, 6, 3, 10, within=0.9)
+    # The first actor joins in the last snapshot, so that every other actor's place shifts.
+    earlier = until(edges, 4).query("i > 0")
+    dn.fit(read(earlier), model=model, method=method, seed=0).save(tmp_path / "old.dnc")
+    old = dn.load(tmp_path / "old.dnc")
+    published = old.memberships
+    new = old.update(edges[edges["t"] == 5], revise=False)
+    assert_frame_equal(until(new.memberships, 4), published)
+    assert_frame_equal(old.memberships, published)
+    assert (new.method, new.dim, new.network.n_actors) == (old.method, old.dim, 48)
+    assert accuracy(new.memberships, labels) > 0.9
+    before, after = (until(fit.positions, 4).filter(regex="^x").to_numpy() for fit in (old, new))
+    assert np.corrcoef(before[-47:].ravel(), after[-47:].ravel())[0, 1] > 0.8
+    assert np.allclose(new.transition_matrix.sum(axis=1), 1)
+    assert np.isfinite([new.bic, new.dic, *new.forecast()["probability"]]).all()
+    new.save(tmp_path / "new.dnc")
+    assert_frame_equal(dn.load(tmp_path / "new.dnc").moves, new.moves)
+
+
+def test_many_communities_keep_every_published_probability():
+    edges, labels = block_model(np.random.default_rng(0), 400, 8, 16, 10, churn=0.2)
+    fit = dn.fit(read(until(edges, 4)), seed=0)
+    published = fit.membership_probabilities
+    for t in range(5, 8):
+        fit = fit.update(edges[edges["t"] == t], revise=False)
+    assert_frame_equal(until(fit.membership_probabilities, 4), published, atol=2e-6)
+    assert np.allclose(fit.membership_probabilities.groupby(["actor", "t"])["probability"].sum(), 1)
+    assert accuracy(fit.memberships, labels) > 0.97
+
+
+def test_a_later_snapshot_revises_a_doubtful_membership_only_if_allowed():
+    edges, labels = block_model(np.random.default_rng(1), 300, 6, 4, 4, within=0.7, churn=0.1)
+    old = dn.fit(read(until(edges, 4)), seed=0)
+    new = old.update(edges[edges["t"] == 5])
+    assert accuracy(until(new.memberships, 4), labels) > accuracy(old.memberships, labels)
+    assert_frame_equal(until(new.memberships, 1), until(old.memberships, 1))
+    assert_frame_equal(new.memberships, old.update(edges[edges["t"] == 5]).memberships)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.rglob("*.dnc")), ids=lambda path: path.stem)
+def test_a_fit_of_format_1_takes_a_network(path):
+    old = dn.load(path)
+    if old._notes.get("form"):
+        pytest.skip("A later format")
+    times, values = old.network.times, old.network.to_array()[-1:]
+    later = dn.Network(
+        values,
+        actors=old.network.actors,
+        times=[times[-1] + (times[-1] - times[-2])],
+        directed=old.network.directed,
+    )
+    new = old.update(later, revise=False)
+    assert_frame_equal(until(new.memberships, times[-1]), old.memberships, atol=1e-6)
+    assert new.network.n_times == len(times) + 1
+    with pytest.raises(dn.InputError, match="Network"):
+        old.update(later.edges)
+
+
+def test_bad_input_is_refused_and_leaves_the_fit_as_it_was():
+    edges = dn.datasets.sampson()
+    fit = dn.fit(until(edges, 2), seed=0)
+    before, last = fit.memberships, edges[edges["t"] == 3]
+    for data, options, text in [
+        (until(edges, 2), {}, "later"),
+        (last, {"revise": "no"}, "revise must"),
+        (last, {"colour": 1}, "colour"),
+        (last.assign(i=pd.factorize(last["i"])[0], j=99), {}, "ids"),
+    ]:
+        with pytest.raises(dn.InputError, match=text):
+            fit.update(data, **options)
+    assert_frame_equal(fit.memberships, before)

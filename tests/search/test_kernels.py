@@ -1,0 +1,125 @@
+"""Each compiled pass against a plain version on dense arrays."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dncluster.core.dyads import Dyads
+from dncluster.search import _moves, _paths, tie_weights
+from dncluster.search.blocks import Blocks
+from dncluster.search.cells import Cells
+from dncluster.search.merging import MergePath
+from dncluster.search.static import Grouping
+
+N_TIMES, N, COUNT = 4, 14, 3
+
+
+@pytest.fixture(params=[False, True], ids=["undirected", "directed"])
+def case(request):
+    """Blocks of a random network, and its symmetric (T, n, n) weights."""
+    rng = np.random.default_rng(3)
+    z = np.tile(np.arange(N) % COUNT, (N_TIMES, 1))
+    z[2:, :2] = 2
+    values = 1.0 * (rng.random((N_TIMES, N, N)) < 0.08 + 0.5 * (z[:, :, None] == z[:, None]))
+    values[1, 5] = values[1, :, 5] = 0
+    values *= 1 - np.eye(N) if request.param else 1 - np.tri(N)
+    dyads = Dyads.from_dense(values, request.param)
+    cells = Cells(dyads, tie_weights(dyads, "binary"))
+    labels = z[cells.time, cells.actor].astype(np.int32)
+    return Blocks.of(cells, labels, cells.likelihood), values + values.mT, z
+
+
+def test_the_tallies_are_those_of_the_dense_tables(case):
+    blocks, weights, z = case
+    marks, degrees = np.eye(COUNT)[z], weights.sum(axis=2)
+    between = marks.mT @ weights @ marks
+    assert_allclose(blocks.between, between.sum(axis=0))
+    assert_allclose(blocks.inside, np.einsum("tgg->tg", between) / 2)
+    volumes = (degrees[:, None] @ marks)[:, 0] / np.sqrt(degrees.sum(axis=1, keepdims=True))
+    assert_allclose(blocks.volumes, volumes)
+    assert_allclose(blocks.cells.summed.dense(), weights.sum(axis=0))
+    assert blocks.cells.index[1, 5] == -1
+
+
+@pytest.mark.parametrize("own_rates", [False, True])
+def test_a_sweep_gives_an_actor_the_best_of_all_its_paths(case, own_rates):
+    blocks, rng = case[0], np.random.default_rng(0)
+    blocks = blocks.relabelled(np.where(rng.random(len(blocks.labels)) < 0.3, 0, blocks.labels))
+    blocks = blocks.under(replace(blocks.model, dispersion=1.0), own_rates)
+    cells, lives, moves = blocks.cells, np.ones((N_TIMES, COUNT), dtype=bool), blocks.moves
+    assert not moves.is_event.any()
+    logs = blocks.sweeper(blocks.labels, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[1]
+    changed = 0
+    for actor in range(cells.n_actors):
+        own = np.flatnonzero(cells.owner == actor)
+
+        def weight(path, own=own):
+            steps = np.where(
+                np.diff(path), moves.rate * moves.shares[list(path[1:])], 1 - moves.rate
+            )
+            return logs[own, path].sum() + np.log(moves.shares[path[0]] * steps.prod())
+
+        labels, due = blocks.labels.copy(), (cells.owner == actor).astype(np.uint8)
+        changed += blocks.sweeper(labels, lives).sweep(due, 0)
+        best = max(product(range(COUNT), repeat=len(own)), key=weight)
+        assert weight(tuple(labels[own])) == pytest.approx(weight(best), abs=1e-4)
+    assert changed
+
+
+def test_a_cells_evidence_is_the_change_in_the_likelihood_at_fixed_rates(case):
+    blocks = case[0]
+    rates, lives = blocks.rates, np.ones((N_TIMES, COUNT), dtype=bool)
+    logs = blocks.sweeper(blocks.labels, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[1]
+    for cell, label in product((0, 7, 20), range(COUNT)):
+        labels = blocks.labels.copy()
+        labels[cell] = label
+        change = np.subtract(blocks.relabelled(labels).totals, blocks.totals)
+        gain = logs[cell, label] - logs[cell, blocks.labels[cell]]
+        assert gain == pytest.approx(change @ [rates.per_tie, -rates.per_expected], abs=1e-4)
+
+
+def test_the_rates_are_the_gradient_of_the_likelihood(case):
+    model = replace(case[0].model, total=1e7)
+    inside, expected = 6e6, 3e6
+    rates, here = model.rates(inside, expected), model.planted(inside, expected)
+    assert model.planted(inside + 1, expected) - here == pytest.approx(rates.per_tie, rel=1e-4)
+    assert here - model.planted(inside, expected + 1) == pytest.approx(rates.per_expected, rel=1e-4)
+
+
+def test_smoothing_equals_the_sum_over_all_paths():
+    rng = np.random.default_rng(1)
+    logs = np.log(rng.random((3, 2, 2))).astype(np.float32)
+    support, chain = np.array([[3, 0], [1, 2]], dtype="i4"), rng.dirichlet(np.ones(4), 5)
+    expected = np.zeros(logs.shape)
+    for i, path in product(range(2), product(range(2), repeat=3)):
+        z = support[i, list(path)]
+        weight = chain[0, z[0]] * chain[1:][z[:-1], z[1:]].prod()
+        expected[range(3), i, path] += weight * np.exp(logs[range(3), i, path].sum())
+    found = _paths.smooth(logs, support, chain[0], chain[1:])
+    assert_allclose(found, expected / expected.sum(axis=2, keepdims=True), rtol=1e-5)
+
+
+def test_no_node_gains_by_a_move_once_the_moves_end(case):
+    graph, labels = case[0].cells.summed, np.arange(N, dtype=np.int32)
+    arrays = graph.starts, graph.partners, graph.weights, graph.volumes, graph.sizes
+    while _moves.move_nodes(*arrays, labels, np.arange(N, dtype="i4"), None, 1.2, 0, 0, 30):
+        pass
+    surplus = (graph.dense() - 1.2 * graph.volumes @ graph.volumes.T) * (1 - np.eye(N))
+    gains = surplus @ np.eye(N)[labels]
+    assert 1 < len(set(labels)) < N
+    assert_allclose(gains[range(N), labels], gains.max(axis=1), atol=1e-4)
+
+
+def test_the_merge_path_scores_each_level_as_if_afresh(case):
+    cells = case[0].cells
+    labels = (np.arange(N) % 6).astype(np.int32)
+    grouping = Grouping(labels, cells.summed.contract(labels, 6), cells.likelihood)
+    path = grouping.path
+    assert isinstance(path, MergePath)
+    afresh = [grouping.joined(path.heads(count)).score for count in range(6, 0, -1)]
+    assert_allclose(path.scores, afresh, atol=1e-3)
+    # The two halves of each true community join first.
+    assert {frozenset(pair) for pair in path.pairs[:3]} == {frozenset((g, g + 3)) for g in range(3)}
