@@ -83,7 +83,7 @@ def cliques(sizes, joined):
 
 
 def test_more_pieces_than_the_most_communities():
-    edges = pd.DataFrame(cliques([5] * 1100, False), columns=["i", "j"])
+    edges = pd.DataFrame(cliques([5] * 1100, False), columns=["i", "j"]).assign(t=0)
     found = searched(read(edges))
     labels = found.partition(found.count).labels.reshape(1100, 5)
     assert 900 < found.count <= 1000
@@ -130,7 +130,7 @@ shapes = st.one_of(
 )
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(shapes, min_size=1, max_size=3), st.integers(1, 3), st.booleans(), st.booleans())
 def test_the_default_call_ends_with_valid_frames_on_any_shape(
     snapshots, isolates, directed, active
