@@ -1,6 +1,9 @@
 """Threads and memory for the passes over a long table."""
 
-from collections.abc import Callable, Sequence
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +18,26 @@ Result = TypeVar("Result")
 LONG_TABLE = 1_000_000
 HUGE_TABLE = 20_000_000
 """From here, a lower peak of memory is worth the time that fresh pages cost."""
+
+
+_turn = threading.RLock()
+
+
+def _new_turn() -> None:
+    global _turn
+    _turn = threading.RLock()  # a forked child lacks the thread that may hold the old one
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_turn)
+
+
+@contextmanager
+def one_reader() -> Iterator[None]:
+    """Let threads read in turn. pandas swaps the process's warning filters in many small steps,
+    and two threads that do so at once can leave one of its filters behind."""
+    with _turn:
+        yield
 
 
 def empty(size: int, dtype: DTypeLike) -> NDArray:

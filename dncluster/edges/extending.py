@@ -13,6 +13,7 @@ from ..core.dyads import Dyads
 from ..core.errors import InputError
 from . import limits
 from .building import Parts, build, read_attributes
+from .bulk import one_reader
 from .cells.columns import Column, Table
 from .cells.ids import TWO_SETS
 from .cells.levels import decoded, index, is_text
@@ -33,6 +34,7 @@ _OPTIONS = [name for name in inspect.signature(read_edges).parameters if name !=
 _ADDED = "Snapshots were added"
 
 
+@one_reader()
 def extend(
     network: Network, data: Any, ties: str, **overrides: Any
 ) -> tuple[Network, NDArray[np.intp]]:
@@ -85,7 +87,7 @@ def _summary_lines(network: Network, parts: Parts, notes: Notes) -> list[str]:
     for line in fresh:
         warn(line)
     added = (
-        f"{_ADDED}, last {listing(parts.timeline.labels, 4)} with "
+        f"{_ADDED}; the latest update brought t={listing(parts.timeline.labels, 4)} and "
         f"{counted(len(parts.actors) - network.n_actors, 'new actor')}. An actor is absent from "
         "the snapshots before it joined."
     )

@@ -12,6 +12,7 @@ from ..core import memory
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from .building import build, read_attributes
+from .bulk import one_reader
 from .notes import Notes, counted, dyad_name, show
 from .settings import Settings
 from .sources.gathering import Contents, gather
@@ -86,10 +87,11 @@ class Network:
             actor_attributes=actor_attributes,
             dyad_attributes=dyad_attributes,
         )
-        contents = gather(open_matrices(array, actors, times, settings, notes), settings, notes)
-        if contents.one_way and directed is not None and not directed:
-            raise asymmetric(contents.one_way)
-        self._build(contents, settings, notes)
+        with one_reader():
+            contents = gather(open_matrices(array, actors, times, settings, notes), settings, notes)
+            if contents.one_way and directed is not None and not directed:
+                raise asymmetric(contents.one_way)
+            self._build(contents, settings, notes)
         if settings.rule != "listed":
             return
         known = {label for nodes in contents.nodes for label in nodes.table["actor"].values}

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .bulk import one_reader
 from .network import Network
 from .notes import Notes
 from .settings import Settings
@@ -113,8 +114,9 @@ def read_edges(
     """
     settings = Settings(**{name: value for name, value in locals().items() if name != "source"})
     notes = Notes()
-    contents = gather(open_sheets(source, settings.wanted, settings, notes), settings, notes)
-    return Network.__new__(Network)._build(contents, settings, notes)
+    with one_reader():
+        contents = gather(open_sheets(source, settings.wanted, settings, notes), settings, notes)
+        return Network.__new__(Network)._build(contents, settings, notes)
 
 
 def as_network(data: Any) -> Network:

@@ -59,7 +59,11 @@ class StreamSheet(ArrowSheet):
     """A stream, which is read once and is as long as its first batch until then."""
 
     def __init__(self, source: Any) -> None:
-        self._reader = pa.RecordBatchReader.from_stream(source)
+        # PyArrow 18 crashes when it exports its own string views as a stream.
+        source = pa.Table.from_batches([source]) if isinstance(source, pa.RecordBatch) else source
+        source = source.to_reader() if isinstance(source, pa.Table) else source
+        own = isinstance(source, pa.RecordBatchReader)
+        self._reader = source if own else pa.RecordBatchReader.from_stream(source)
         self.schema, self.names = self._reader.schema, self._reader.schema.names
         self._first = next(filter(len, self._reader), None)
         self.rows = 0 if self._first is None else len(self._first)

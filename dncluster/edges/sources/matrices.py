@@ -15,7 +15,7 @@ from ..cells.levels import index
 from ..cells.values import read_values
 from ..notes import Notes, listing, show
 from ..settings import Settings
-from .frames import FrameSheet
+from .frames import FrameSheet, usable
 from .sheet import Nodes, Sheet
 
 TWO_MODE = (
@@ -204,10 +204,11 @@ def as_square(frame: pd.DataFrame) -> pd.DataFrame | None:
         return None
     if frame.shape[1] > 2 and frame.iloc[:, 0].dtype.kind not in "bf":
         # The labels may be the first column, as read_csv leaves them.
-        first = frame.iloc[:, 0].to_numpy(dtype=object)
+        column = usable(frame.iloc[:, 0], frame.columns[0])
+        first = column.to_numpy(dtype=object)
         unnamed = str(frame.columns[0]) not in set(map(str, first))
         if unnamed and overlap(index(first), frame.columns[1:]):
-            return frame.iloc[:, 1:].set_axis(index(frame.iloc[:, 0]))
+            return frame.iloc[:, 1:].set_axis(index(column))
     return frame if overlap(frame.index, frame.columns) else None
 
 

@@ -78,7 +78,7 @@ def _is_end(sheet: Sheet, k: int, start: int) -> bool:
         return bool(later if iso else plain(sheet.names[start]) in SPELL_STARTS)
     last, first = (pd.to_numeric(part, errors="coerce") for part in (ends, starts))
     # Small numbers, such as waves and weights, are in this order by chance.
-    near = first.min() > 1000 and last.median() < 1.5 * first.max()
+    near = first.min() > 1000 and (last < 1.5 * first.max()).mean() > 0.5
     return bool(near and (last >= first).all() and (last > first).any())
 
 

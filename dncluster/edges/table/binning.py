@@ -70,6 +70,11 @@ class Grid:
         if self._even:
             return self._edges(times.max()).searchsorted(times, side="right") - 1
         # Whole days follow the wall clock, so that a change to summer time moves no boundary.
+        if self._width is not None:
+            numbers = _days(times)
+            numbers -= self._first_day().astype(np.int64)
+            numbers //= self._width.days
+            return numbers
         days = code_integers(_days(times), sort=False)
         return self._of_days(days.levels.to_numpy().view("M8[D]"))[days.codes]
 
@@ -90,8 +95,6 @@ class Grid:
         return self._localized(pd.DatetimeIndex(days.astype("M8[s]")))
 
     def _of_days(self, days: NDArray[np.datetime64]) -> Numbers:
-        if self._width is not None:
-            return (days - self._first_day()).view(np.int64) // self._width.days
         if months := self._months():
             return (days.astype("M8[M]").view(np.int64) - months[0]) // months[1]
         stamps = pd.DatetimeIndex(days.astype("M8[s]"))

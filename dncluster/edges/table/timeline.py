@@ -71,7 +71,8 @@ class Timeline:
                 f"as {show(column.values.iloc[0])}. Leave freq out, or give date_format=."
             )
         if self.earlier is None or family(self.earlier) != family(keys):
-            self.grid = Grid(self.freq, keys[[keys.argmin()]] if family(keys) != "f" else keys[:1])
+            first = 0 if family(keys) == "f" else int(keys.asi8.argmin())
+            self.grid = Grid(self.freq, keys[first : first + 1])
         else:
             self.grid = Grid(self.freq, self.earlier[:1]).continued()
         return self.grid

@@ -138,6 +138,24 @@ def test_a_sheet_for_each_wave(write):
         dn.read_edges(path, sheet="Mid")
 
 
+@pytest.mark.slow
+def test_open_document(write):
+    pytest.importorskip("python_calamine")
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    lines = ("".join(map(cell.format, line.split(","))) for line in CSV.splitlines())
+    body = "".join(f"<table:table-row>{line}</table:table-row>" for line in lines)
+    spaces = "".join(f' xmlns:{name}="urn:{name}"' for name in ("office", "table", "text"))
+    with zipfile.ZipFile(write("a.ods", ""), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f'<office:document-content{spaces}><table:table table:name="a">{body}</table:table>'
+            "</office:document-content>",
+        )
+    assert_same(dn.read_edges("a.ods"), dn.Network(FRAME))
+
+
 def test_serial_dates(write):
     def read(*times, **options):
         lines = [["i", "j", "date"], *([1, 2, t] for t in times)]

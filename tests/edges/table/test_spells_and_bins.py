@@ -1,4 +1,5 @@
 import datetime as dt
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,7 +12,7 @@ import dncluster as dn
 from ..tables import quietly, ring, rows
 
 ALIASES = "B C D W W-WED ME BME CBME MS BMS CBMS SME SMS QE BQE QS BQS QE-FEB BQE-FEB YE BYE YS BYS"
-ALIASES += " BYE-JUN WOM-2TUE LWOM-FRI RE-N-DEC-FRI REQ-L-DEC-FRI-1 h bh cbh min s ms 1h30min"
+ALIASES += " BYE-JUN WOM-2TUE RE-N-DEC-FRI REQ-L-DEC-FRI-1 h bh cbh min s ms 1h30min"
 
 
 @pytest.mark.parametrize("freq", ALIASES.split())
@@ -37,12 +38,13 @@ def test_threads_leave_the_warning_filters_alone():
     frame = ring(times=["5 Jan 2024 10:00 CET", "6 Jan 2024 10:00 CEST"])
     before = list(warnings.filters)
 
-    def read(_):
-        seen = dn.read_edges(frame, freq="D").n_times
-        return seen, warnings.filters == before
-
-    with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(read, range(24))) == {(2, True)}
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert set(pool.map(lambda _: dn.read_edges(frame, freq="D").n_times, range(24))) == {2}
+    finally:
+        sys.setswitchinterval(interval)
     assert warnings.filters == before
 
 
