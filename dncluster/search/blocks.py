@@ -51,7 +51,9 @@ class Blocks:
 
     def separated(self) -> "Blocks":
         """With a new label wherever one passes to an unrelated group."""
-        labels = separated(self.cells, self.labels, self.sizes)
+        tied = self.inside > 0
+        tied[: self.cells.n_fixed] = True
+        labels = separated(self.cells, self.labels, self.sizes * tied)
         return self if labels is self.labels else self.relabelled(labels)
 
     def under(self, model: Likelihood, own_rates: bool) -> "Blocks":

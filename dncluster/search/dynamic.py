@@ -47,7 +47,10 @@ class DynamicSearch:
     def improved(self, blocks: Blocks) -> Blocks:
         """Sweeps, merges and splits under two rates, for as long as the score rises."""
         swept = self.swept(blocks)
-        blocks = self._merged(blocks if _better(blocks, swept) else swept)
+        blocks = blocks if _better(blocks, swept) else swept
+        if blocks.count < (apart := blocks.separated()).count <= MOST_COMMUNITIES:
+            blocks = self.swept(apart)
+        blocks = self._merged(blocks)
         for _ in range(_ROUNDS):
             split = self._split(blocks)
             if split is None or not _better(split := self._merged(self.swept(split)), blocks):

@@ -3,6 +3,7 @@
 from math import log
 
 import numpy as np
+from scipy.special import bdtr
 
 from ..core.protocol import Array
 from .cells import Cells
@@ -33,8 +34,9 @@ def alive(activity: Array) -> Array:
 def separated(cells: Cells, labels: Array, sizes: Array) -> Array:
     """The labels, with a new one from each time at which hardly a member carries a label on.
 
-    ``sizes`` (T, G) counts the cells. How many should carry a label from one snapshot to the next
-    is measured on the whole network, in which actors may come and go quickly.
+    ``sizes`` (T, G) counts the cells, wherever the community has a tie inside. How many should
+    carry a label from one snapshot to the next is measured on the whole network, in which actors
+    may come and go quickly.
     """
     n_times, count = sizes.shape
     stays = np.flatnonzero(cells.follows & (labels == np.roll(labels, 1)))
@@ -46,8 +48,9 @@ def separated(cells: Cells, labels: Array, sizes: Array) -> Array:
     last = np.maximum.accumulate(np.where(sizes > 0, np.arange(n_times)[:, None], 0))
     could = np.minimum(np.take_along_axis(sizes, last, axis=0)[:-1], sizes[1:])
     share = np.minimum(carried, could).sum(axis=1) / np.maximum(could.sum(axis=1), 1)
-    expected = could * share[:, None]
-    breaks = (expected > 2 * surprise(count)) & (carried < expected / 4)
+    breaks = carried < could * share[:, None] / 4
+    chance = bdtr(carried[breaks], could[breaks].astype(int), 0.9 * share[breaks.nonzero()[0]])
+    breaks[breaks] = chance < np.exp(-surprise(sizes.size))
     if not breaks.any():
         return labels
     era = np.vstack([np.zeros(count, dtype=int), breaks.cumsum(axis=0)])
