@@ -15,20 +15,25 @@ from .core.errors import InputError
 
 @dataclass(frozen=True)
 class VB:
-    """Variational Bayes: fast, but surer of itself than the full posterior.
+    """Variational Bayes: a fast approximation to the posterior.
 
     Parameters
     ----------
-    max_iter
+    max_iter : int
         The most iterations, after the best start is chosen.
-    tol
+    tol : float
         Stop once an iteration raises the bound by less than this share of its size.
         ``0`` runs all ``max_iter`` iterations.
-    starts
-        How many starting points to compare. By default the model decides.
-    sparse
-        ``True`` forces the path whose cost grows with the number of ties, and ``False`` the
-        exact one. By default large, very sparse and faint networks take the first.
+    starts : int, optional
+        How many starting points the search compares. By default, more on a smaller network.
+    sparse : bool, optional
+        ``True`` visits the ties and a sample of the other pairs, so that the cost grows with the
+        ties. ``False`` visits every pair. By default, large or sparse networks take the first.
+
+    Examples
+    --------
+    >>> dn.fit(dn.datasets.sampson(), method=dn.VB(max_iter=1000, sparse=False), seed=1).method
+    'vb'
     """
 
     max_iter: int = 500
@@ -54,25 +59,31 @@ class MCMC:
 
     Parameters
     ----------
-    draws
+    draws : int, optional
         Draws from each chain, after warm-up and thinning. By default 500, doubled a few times
         if the chains have not converged by then. A number given here is never exceeded.
-    warmup
+    warmup : int
         Sweeps that each chain discards first, while it tunes its steps.
-    chains
+    chains : int
         Independent chains, from dispersed points.
-    thin
+    thin : int
         Sweeps for each draw.
-    starts
-        How many starting points to compare before the chains set out from the best one.
-        By default the model decides.
-    keep
+    starts : int, optional
+        How many starting points the search compares, before the chains set out from the best.
+        By default, more on a smaller network.
+    keep : int, optional
         The most whole draws to store, over all chains. By default 1,000, or as many as fit in
         128 MB. Means, standard deviations and diagnostics use every draw regardless.
-    checkpoint
+    checkpoint : str or path, optional
         A file in which to save the run as it goes. If it exists, the run resumes from it.
-    checkpoint_every
+    checkpoint_every : float
         Seconds between checkpoints.
+
+    Examples
+    --------
+    >>> method = dn.MCMC(draws=2000, warmup=500, checkpoint="run.npz")
+    >>> method.chains
+    4
     """
 
     draws: int | None = None

@@ -15,8 +15,10 @@ from . import advice
 from .arguments import Resources
 from .job import Job, Plan
 
-WINDOW = 3
-"""The earlier snapshots that are fitted again with the new ones."""
+_WINDOW = (2, 12)
+"""The fewest and most earlier snapshots that are fitted again with the new ones."""
+_AMPLE = 20_000
+"""Rows, which a window holds if it can, so that its parameters are well measured."""
 
 
 class Fitted(NamedTuple):
@@ -71,7 +73,10 @@ def _form_and_window(old: Fitted) -> tuple[Form, int]:
     """
     if "form" not in old.notes:
         return Form((), old.posterior.notes.get("path", "exact")), 0
-    return Form.from_notes(old.notes["form"]), max(old.network.n_times - WINDOW, 0)
+    dyads = old.network._dyads
+    needed = dyads.n_times - dyads.t[-_AMPLE] if len(dyads.t) > _AMPLE else dyads.n_times
+    since = max(dyads.n_times - int(np.clip(needed, *_WINDOW)), 0)
+    return Form.from_notes(old.notes["form"]), since
 
 
 def _last(network: Network, since: int) -> Network:

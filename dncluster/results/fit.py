@@ -68,7 +68,7 @@ class Fit(Inference):
         data : Network, or anything that ``read_edges`` takes
             Only the later snapshots. A table is read as the first one was. Actors may be new.
         revise : bool
-            Whether the new snapshots may change the memberships of the three before them.
+            Whether the new snapshots may change the memberships of the few before them.
             With ``False``, every earlier membership stays exactly as it is.
         seed : int or numpy.random.Generator, optional
             By default this fit's seed, so that an update can be repeated.
@@ -85,8 +85,9 @@ class Fit(Inference):
 
         Notes
         -----
-        The new snapshots are fitted together with the three before them. So ``parameters``,
-        ``actors`` and ``trace`` describe those, while ``transitions`` counts all.
+        The new snapshots are fitted together with the last 2 to 12 of the old ones: as many as
+        hold 20,000 ties. So ``parameters``, ``actors`` and ``trace`` describe that window, while
+        ``transitions`` counts all snapshots.
 
         Examples
         --------

@@ -36,21 +36,50 @@ _COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The candidates that ``select`` compared."""
+    """The candidates that ``select`` compared.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each candidate: ``model, n_communities, dim, score, bic, dic, converged,
+        n_empty, best, error``. All three criteria are better when lower.
+    best : Fit
+        The chosen candidate.
+    fits : dict
+        Every candidate that did not fail, by ``(model, n_communities, dim)``.
+    criterion : str
+        What chose within each model: ``"evidence"`` (the column ``score``) or ``"bic"``.
+
+    Examples
+    --------
+    >>> selection = dn.select(dn.datasets.simulated(), [3, 4, 5], model="projection", seed=1)
+    >>> selection.table["best"].tolist()
+    [False, True, False]
+    """
 
     table: pd.DataFrame
-    """A row for each candidate: ``model, n_communities, dim, score, bic, dic, converged,
-    n_empty, best, error``. All three criteria are better when lower."""
     best: Fit
     fits: dict[tuple[str, int, int], Fit]
-    """Every candidate that did not fail, by ``(model, n_communities, dim)``."""
     criterion: str
-    """What chose within each model: ``"evidence"`` (the column ``score``) or ``"bic"``."""
 
     def plot(self, *, criterion: str | None = None, ax: Any = None) -> Any:
-        """A criterion against the number of communities, for each model; returns the axes.
+        """A criterion against the number of communities, for each model.
 
-        ``criterion`` is ``"evidence"``, ``"bic"`` or ``"dic"``: by default the one that chose.
+        Parameters
+        ----------
+        criterion : str, optional
+            ``"evidence"``, ``"bic"`` or ``"dic"``. By default, the one that chose.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> selection = dn.select(dn.datasets.simulated(), [3, 4, 5], model="projection", seed=1)
+        >>> ax = selection.plot(criterion="bic")
         """
         name = criterion or self.criterion
         return plot_selection(self.table, criterion=CRITERIA.get(name, name), ax=ax)
@@ -94,19 +123,26 @@ def select(
 
     Parameters
     ----------
-    data, seed, n_jobs, executor, progress
-        As for ``dn.fit``.
-    n_communities
+    data : Network, array, or anything that ``read_edges`` takes
+        The network.
+    n_communities : int or list of int
         The numbers of communities to try.
-    dim
-        The dimensions to try, or ``"auto"``.
-    model
+    dim : int, list of int or "auto"
+        The dimensions to try.
+    model : str, Projection, Distance, or a list of them
         One model or several, all for one kind of tie.
-    method
+    method : str, VB, MCMC or dict, optional
         One method for all the models, or a dict by model name. By default, each model's own.
-    criterion
+    criterion : {"evidence", "bic"}
         What chooses the number of communities within a model. ``"bic"`` is the paper's. It
         holds only at one dimension, so the evidence chooses that first.
+    seed, n_jobs, executor, progress
+        As for ``dn.fit``.
+
+    Returns
+    -------
+    Selection
+        The table of candidates, their fits, and the best of them.
 
     Warns
     -----
@@ -114,6 +150,12 @@ def select(
         If the best lies at the edge of a range or has an empty community, or a candidate fails.
     ConvergenceWarning
         If a fit on which the choice rests did not converge.
+
+    Examples
+    --------
+    >>> selection = dn.select(dn.datasets.simulated(), range(2, 6), model="projection", seed=1)
+    >>> selection.best.n_communities
+    4
     """
     counts = _sizes("n_communities", n_communities)
     dims = [None] if isinstance(dim, str) and dim == "auto" else _sizes("dim", dim)

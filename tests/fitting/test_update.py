@@ -6,6 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import dncluster as dn
+from dncluster.fitting import update
 
 from ..blocks import accuracy, block_model, life_cycle, read
 
@@ -14,6 +15,12 @@ pytestmark = pytest.mark.filterwarnings(
 )
 CHAINS = dn.MCMC(draws=20, warmup=20, chains=2)
 SAVED = Path(__file__).parents[1] / "results" / "saved"
+
+
+@pytest.fixture(autouse=True)
+def short_window(monkeypatch):
+    """As in a large network, so that most of the past is copied and not fitted again."""
+    monkeypatch.setattr(update, "_AMPLE", 1)
 
 
 def until(frame, t):
@@ -72,7 +79,7 @@ def test_a_later_snapshot_revises_a_doubtful_membership_only_if_allowed():
     old = dn.fit(read(until(edges, 4)), seed=0)
     new = old.update(edges[edges["t"] == 5])
     assert accuracy(until(new.memberships, 4), labels) > accuracy(old.memberships, labels)
-    assert_frame_equal(until(new.memberships, 1), until(old.memberships, 1))
+    assert_frame_equal(until(new.memberships, 2), until(old.memberships, 2))
     assert_frame_equal(new.memberships, old.update(edges[edges["t"] == 5]).memberships)
 
 
