@@ -9,9 +9,9 @@ from common import REPORT_SEED, study
 import dncluster as dn
 
 METHODS = {
-    "vb": {"model": "projection", "method": "vb"},
-    "gibbs": {"model": "projection", "method": "mcmc"},
-    "distance": {"model": "distance"},
+    "vb": {"model": dn.Projection(terms=[]), "method": "vb"},
+    "gibbs": {"model": dn.Projection(terms=[]), "method": "mcmc"},
+    "distance": {"model": dn.Distance(terms=[])},
 }
 FIXED_DIM = {
     f"{name}_p{dim}": METHODS[name] | {"dim": dim}

@@ -106,7 +106,7 @@ cdef class Sampler:
         # Where neither set of coordinates suits all sites, a draw needs a longer trajectory.
         cdef Py_ssize_t n_steps = 15 if self.mixture.n < 500 else 12
         if self.typical[NON_CENTRED] > 0.8:
-            n_steps = 9
+            n_steps = 6
         if rng.next_double(rng.state) < self.typical[NON_CENTRED]:
             self.non_centred.advance(rng, n_steps, adapt)
         else:

@@ -240,7 +240,7 @@ cdef class NonCentred(JointMove):
     def __init__(self, Mixture mixture, Effects effects, point):
         G, p = mixture.G, mixture.p
         sizes = [G * p, G * p * p, 1]
-        super().__init__(mixture, effects, point, "non_centred", sizes, 0.65)
+        super().__init__(mixture, effects, point, "non_centred", sizes, 0.75)
         self.spreads, self.typical = point["spreads"], point["typical"]
         self.root_gradient, self.loads = np.zeros((G, p, p)), np.zeros(G)
         np.asarray(self.from_prior)[self.first_site:self.first_centre] = 1

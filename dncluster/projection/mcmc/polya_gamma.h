@@ -70,7 +70,7 @@ INLINE uint64_t propose(vu *stream, const float *z, float *omega) {
     GROUPED {
         vf q = v_max(e[u], v_set(2e-9f)), q2 = q * q; /* the floor keeps out subnormal numbers */
         vf near = 1.0f - q * (3.0f - q2 * (5.0f - 7.0f * q * q2));
-        vf far = 1.96870124f * x[u] * v_sqrt(x[u]) * e[u];
+        vf far = 1.96870124f * x[u] * v_quick_sqrt(x[u]) * e[u];
         vf ratio = v_select(v_less(w[u], v_set(0.5f)), far, near);
         rejected |= (uint64_t)v_lanes(~v_less(level[u], height[u] * ratio)) << u * LANES;
     }

@@ -7,7 +7,7 @@ from ._gibbs import GibbsState, JointMove
 
 _FIRST_FIT = 8
 _ACCEPTANCE = 0.8
-_PERSISTENCE = 0.5
+_PERSISTENCE = 0.75
 _LENGTH = 2.0  # of a path, in conditional standard deviations
 _SPEED = 0.75  # along the ridges, as a share of what their small number would allow
 _WIDEST = 0.3  # the longest step along a ridge, in radians or in logs

@@ -57,9 +57,7 @@ cdef extern from "cavi_rows.h" nogil:
         void (*total)(const cavi_tile*, cavi_sums*) noexcept nogil
         void (*condition)(const cavi_actor*, const float*, float, const float*) noexcept nogil
         void (*mix)(const cavi_actor*, float, float*, Py_ssize_t) noexcept nogil
-        void (*newton)(
-            const cavi_tile*, const float*, const float*, const float*, float*
-        ) noexcept nogil
+        void (*newton)(const cavi_tile*, const float*, const float*, float*) noexcept nogil
 
     const cavi_rows cavi_rows_portable, cavi_rows_avx2, cavi_rows_avx512
 

@@ -205,8 +205,7 @@ INLINE vf logistic(const cavi_tile *at, ptrdiff_t i, ptrdiff_t j, int count, bat
     return value + v_log(product);
 }
 
-static void newton(const cavi_tile *tile, const float *r, const float *taus, const float *centre,
-                   float *normal) {
+static void newton(const cavi_tile *tile, const float *taus, const float *centres, float *normal) {
     const cavi_tile copy = *tile, *at = &copy;
     int p = (int)at->dim;
     VECTORS_OF_TILE(0) {
@@ -223,7 +222,7 @@ static void newton(const cavi_tile *tile, const float *r, const float *taus, con
             collect(at, p, 8, j, count, &b, sum);
         }
         for (int a = 0; a < p; a++) {
-            vf offset = v_load(x + a * TILE) - v_load(r + i) * centre[a];
+            vf offset = v_load(x + a * TILE) - v_load(centres + a * TILE + i - at->first);
             value -= 0.5f * tau * offset * offset;
             sum[a] -= tau * offset;
         }

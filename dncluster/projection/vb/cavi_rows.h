@@ -51,11 +51,10 @@ typedef struct {
     void (*condition)(const cavi_actor *actor, const float *messages, float tau, const float *u);
     /* Writes the actor's features over its labels to its lane; snapshots lie `apart`. */
     void (*mix)(const cavi_actor *actor, float tau_r, float *features, ptrdiff_t apart);
-    /* One Newton step towards each actor's mode under the exact likelihood and N(r u, I / tau).
-     * `normal` is (features + 2, TILE): the point, which moves; the lower triangle of the
-     * covariance there; the log of Laplace's integral; and the share of it that the step adds. */
-    void (*newton)(const cavi_tile *tile, const float *r, const float *tau, const float *u,
-                   float *normal);
+    /* One Newton step towards each actor's mode under the exact likelihood and the prior N(centre,
+     * I / tau). `centres` is (p, TILE), and `normal` (features + 2, TILE): the point, which moves;
+     * the lower triangle of the covariance; the log of Laplace's integral; what the step adds. */
+    void (*newton)(const cavi_tile *tile, const float *tau, const float *centres, float *normal);
 } cavi_rows;
 
 extern const cavi_rows cavi_rows_portable, cavi_rows_avx2, cavi_rows_avx512;

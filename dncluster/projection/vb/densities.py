@@ -10,7 +10,7 @@ from ...core.dyads import Dyads
 from ...core.protocol import Array
 
 _RIDGE = 0.5
-_SHRINKAGE = 0.003
+_SHRINKAGE = 0.001
 """What the bound charges, for each tie, for a centre's squared length."""
 
 

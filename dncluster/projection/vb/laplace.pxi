@@ -2,6 +2,7 @@
 
 cdef double HOPELESS = 20  # a label this far behind at its centre keeps that first estimate
 cdef double CLOSE = 0.5  # Newton's method stops once it expects to gain less
+cdef int MOST_STEPS = 9
 
 
 @cython.final
@@ -15,7 +16,9 @@ cdef class Laplace(Dyadic):
     """
 
     cdef readonly dict arrays
-    cdef float[:, ::1] effects  # (2, width): r and τ
+    cdef float[::1] taus
+    cdef float[:, :, ::1] work  # (T, p + features + 2, TILE): the centres, then `newton`'s normal
+    cdef uint8_t[:, :, ::1] steps  # (T, G, TILE): how many each label has had
     cdef float[:, :, :, ::1] normals  # (T, G, features + 2, TILE), as `newton` leaves them
     cdef double[:, :, ::1] means, all_weights, log_emissions
     cdef float[:, :, :, ::1] covariances
@@ -27,9 +30,10 @@ cdef class Laplace(Dyadic):
         cdef Py_ssize_t i
         T, n, p, G = q.T, q.n, q.p, q.G
         self.beta, self.normals = beta, simd.aligned(T, G, FEATURES(p) + 2, TILE)
-        self.effects = np.ones((2, codes.shape[2]), np.float32)
+        self.taus, self.steps = np.ones(codes.shape[2], np.float32), np.zeros((T, G, TILE), "B")
+        self.work = simd.aligned(T, p + FEATURES(p) + 2, TILE)
         for i in range(q.n):
-            self.effects[0, i], self.effects[1, i] = q.actors[i].r.mean, q.tau(i)
+            self.taus[i] = q.tau(i)
         self.arrays = {
             "means": np.zeros((T, n, p)), "covariances": np.zeros((T, n, p, p), np.float32),
             "weights": np.zeros((T, n, G)), "log_emissions": np.zeros((T, n, G)),
@@ -54,35 +58,45 @@ cdef class Laplace(Dyadic):
                     self.mix(t, i)
 
     cdef void task(self, Py_ssize_t t) noexcept nogil:
-        """Take one Newton step from every label's centre, and more for those that may matter."""
+        """Newton's method for the tile at one snapshot. Each lane works on a label of its own."""
         cdef cavi_tile at = self.view(t, self.tile)
-        cdef Py_ssize_t g, a, lane, step, lanes = min(TILE, at.n - at.first)
-        cdef const float* r = &self.effects[0, 0]
-        cdef float best[16]
-        cdef const float* value
-        cdef const float* gain
-        cdef bint wanted
-        for lane in range(lanes):
-            best[lane] = -INFINITY
-        for step in range(9):
-            for g in range(self.q.G):
-                value = &self.normals[t, g, FEATURES(at.dim), 0]
-                gain, wanted = value + TILE, False
-                for lane in range(lanes):
-                    if self.held is not None and self.q.weights[t, at.first + lane, g] < NEGLIGIBLE:
-                        continue
-                    wanted |= not step or (gain[lane] > CLOSE and (
-                        self.held is not None or value[lane] > best[lane] - HOPELESS
-                    ))
-                    for a in range(0 if step else at.dim):
-                        self.normals[t, g, a, lane] = r[at.first + lane] * self.directions[g, a]
-                if wanted:
-                    self.loops.newton(
-                        &at, r, &self.effects[1, 0], &self.directions[g, 0],
-                        &self.normals[t, g, 0, 0],
-                    )
-                    for lane in range(lanes):
-                        best[lane] = max(best[lane], value[lane] - gain[lane])
+        cdef Py_ssize_t g, k, lane, p = at.dim, lanes = min(TILE, at.n - at.first)
+        cdef Py_ssize_t labels[16]
+        cdef float centre
+        cdef bint busy = True
+        memset(&self.steps[t, 0, 0], 0, self.q.G * TILE)
+        while busy:
+            busy = False
+            for lane in range(lanes):
+                labels[lane] = g = self.unfinished(t, lane)
+                busy |= g >= 0
+                for k in range(p if g >= 0 else 0):
+                    centre = self.q.actors[at.first + lane].r.mean * self.directions[g, k]
+                    self.work[t, k, lane] = self.work[t, p + k, lane] = centre
+                    if self.steps[t, g, lane]:
+                        self.work[t, p + k, lane] = self.normals[t, g, k, lane]
+            if busy:
+                self.loops.newton(&at, &self.taus[0], &self.work[t, 0, 0], &self.work[t, p, 0])
+            for lane in range(lanes):
+                if (g := labels[lane]) >= 0:
+                    self.steps[t, g, lane] += 1
+                    for k in range(FEATURES(p) + 2):
+                        self.normals[t, g, k, lane] = self.work[t, p + k, lane]
+
+    cdef Py_ssize_t unfinished(self, Py_ssize_t t, Py_ssize_t lane) noexcept nogil:
+        """A label that needs a step, or −1. Each gets one, and those that may matter get more."""
+        cdef Py_ssize_t g, chosen = -1, i = self.tile * TILE + lane, row = FEATURES(self.q.p)
+        cdef double value, gain, reached = -INFINITY, hope = -INFINITY
+        for g in range(self.q.G):
+            if self.held is not None and self.q.weights[t, i, g] < NEGLIGIBLE:
+                continue
+            if not self.steps[t, g, lane]:
+                return g
+            value, gain = self.normals[t, g, row, lane], self.normals[t, g, row + 1, lane]
+            reached = max(reached, value - gain)
+            if gain > CLOSE and value > hope and self.steps[t, g, lane] < MOST_STEPS:
+                chosen, hope = g, value
+        return chosen if self.held is not None or hope > reached - HOPELESS else -1
 
     cdef void mix(self, Py_ssize_t t, Py_ssize_t i) noexcept nogil:
         """The mean and covariance of a position over its labels."""

@@ -79,7 +79,9 @@ class Starter:
         densities = Densities(self.dyads, weights)
         fit = trial(densities, weights, dim) if dim else self._best_dim(densities, weights, trial)
         if not emptied(fit):
-            fit = self._converge(fit)
+            fit.run(_MOST_ITERATIONS, _TOL)
+            doubt = 1 - weights.max(axis=2).mean() + _changed(fit.weights, weights)
+            fit = fit if partition.held or doubt < _PINNED / 4 else self._unpinned(fit)
         return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
 
     def _best_dim(
@@ -113,9 +115,9 @@ class Starter:
             for fit in fits:
                 fit.run(_TRIAL, _TOL)
 
-    def _converge(self, fit: CoordinateAscent) -> CoordinateAscent:
+    def _unpinned(self, fit: CoordinateAscent) -> CoordinateAscent:
         """If the bound has pinned labels that the exact likelihood would change, begin again."""
-        freed = fit.run(_MOST_ITERATIONS, _TOL).finish()
+        freed = fit.finish()
         if _changed(freed.actors.weights, fit.weights) < _PINNED:
             return fit
         again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL)
