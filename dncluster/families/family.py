@@ -79,7 +79,7 @@ class Family(ABC):
 
     def log_prior(self, theta: Array) -> tuple[float, Array]:
         """log p(θ) up to a constant, and its gradient: each entry is N(0, 3²)."""
-        return -float(theta @ theta) / 18, -theta / 9
+        return (-float(theta @ theta) / 18, theta / -9) if len(theta) else (0.0, theta)
 
     def public(self, theta: Array) -> State:
         """The parameters by the names that ``Fit.parameters`` gives them."""

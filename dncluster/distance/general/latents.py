@@ -12,7 +12,7 @@ around its centre however small λ is. Each σ_g² has the prior InverseGamma(1,
 diagonal entry of the paper's Σ has. γ and τ² are integrated out.
 """
 
-from math import log
+from math import exp, log
 
 import numpy as np
 
@@ -56,16 +56,11 @@ class DistanceLatents:
 
     def split(self, phi: Array) -> tuple[Array, Array, float, Array, float]:
         """μ, σ², λ, r and ρ."""
-        centres, variances, blending, reach, share = (phi[block] for block in self.blocks)
-        r = np.exp(reach) if self.reach else np.ones(self.present.shape[1])
-        rho = 1 / (1 + np.exp(-share[0])) if self.shared else 0.5
-        return (
-            centres.reshape(self.shape),
-            np.exp(variances),
-            1 / (1 + np.exp(-blending[0])),
-            r,
-            rho,
-        )
+        centres, variances, blending, reach, share = self.blocks
+        r = np.exp(phi[reach]) if self.reach else np.ones(self.present.shape[1])
+        rho = _logistic(phi[share.start]) if self.shared else 0.5
+        mu = phi[centres].reshape(self.shape)
+        return mu, np.exp(phi[variances]), _logistic(phi[blending.start]), r, rho
 
     def pack(self, state: State) -> tuple[Array, Array]:
         n, length, share = self.present.shape[1], 1 / self.unit, 0.5
@@ -108,59 +103,63 @@ class DistanceLatents:
 
     def imply(self, phi: Array, labels: Array) -> Implied:
         centres, variances, blending, r, share = parts = self.split(phi)
-        own, pull = centres.take(labels, axis=0), np.full((len(labels), 1, 1), blending)
-        pull[0] = 1
-        effects = np.zeros((3, len(r)))
+        own, variance = centres.take(labels, axis=0), variances.take(labels)
+        mean, effects = blending * own, np.zeros((3, len(r)))
+        mean[0] = own[0]
+        variance[0] /= blending * (2 - blending)
         if self.scaled:
             effects[0], effects[2] = (1 - share) / r, share / r
         else:
-            effects[1], effects[2] = np.log(r), 1
-        log_prior, to_prior = self._log_prior(*parts)
-        variance = variances.take(labels)
-        variance[0] /= blending * (2 - blending)
+            effects[1], effects[2] = phi[self.blocks[3]] if self.reach else 0, 1
+        log_prior, to_prior = self._log_prior(phi, *parts)
 
         def pull_back(
             to_mean: Array, to_variance: Array, to_keep: float, to_effects: Array
         ) -> Array:
-            to_reach, to_share = to_effects[1], 0.0
+            to_reach, to_share, to_own = to_effects[1], 0.0, blending * to_mean
+            to_own[0] = to_mean[0]
             if self.scaled:
-                sent, received = to_effects[0] * effects[0], to_effects[2] * effects[2]
-                to_reach, to_share = (
-                    -sent - received,
-                    (1 - share) * received.sum() - share * sent.sum(),
-                )
-            to_blending = np.vdot(to_mean[1:], own[1:]) - to_keep
-            to_blending -= to_variance[0].sum() * (1 / blending - 1 / (2 - blending))
+                sent, _, received = to_effects * effects
+                to_reach = -sent - received
+                to_share = (1 - share) * received.sum() - share * sent.sum()
+            to_blending = float(np.vdot(to_mean[1:], own[1:])) - to_keep
+            to_blending -= float(to_variance[0].sum()) * (1 / blending - 1 / (2 - blending))
             return to_prior + self.join(
-                sum_by_label(to_mean * pull, labels, len(centres)),
+                sum_by_label(to_own, labels, len(centres)),
                 np.bincount(labels.ravel(), to_variance.ravel(), len(centres)),
                 to_blending * blending * (1 - blending),
                 to_reach,
                 to_share,
             )
 
-        return Implied(own * pull, variance, 1 - blending, effects, log_prior, pull_back)
+        return Implied(mean, variance, 1 - blending, effects, log_prior, pull_back)
 
     def _log_prior(
-        self, centres: Array, variances: Array, blending: float, r: Array, share: float
+        self, phi: Array, centres: Array, variances: Array, blending: float, r: Array, share: float
     ) -> tuple[float, Array]:
         """Of φ, with the Jacobians of its logs and logits, and its gradient."""
         priors, kappa, tight = self.priors, self.priors.reach_concentration, 0.5 / variances
-        spread = (
+        # The posterior shapes and rates of 1 / τ² and of γ.
+        a, b = (
             priors.spread_shape + centres.size / 2,
-            priors.spread_scale + np.vdot(centres, centres) / 2,
+            priors.spread_scale + float(np.vdot(centres, centres)) / 2,
         )
-        shape = priors.shape_concentration + len(centres), priors.shape_rate + tight.sum()
+        c, d = priors.shape_concentration + len(centres), priors.shape_rate + float(tight.sum())
         strain = (blending - priors.blending_mean) / priors.blending_variance
-        value = np.log(tight).sum() - spread[0] * np.log(spread[1]) - shape[0] * np.log(shape[1])
-        value += np.log(blending * (1 - blending)) - strain * (blending - priors.blending_mean) / 2
-        value += kappa * (np.log(r) - r + 1).sum() + _SHARE_CONCENTRATION * np.log(
-            share * (1 - share)
-        )
+        value = -a * log(b) - c * log(d) - float(phi[self.blocks[1]].sum())
+        value += log(blending * (1 - blending)) - strain * (blending - priors.blending_mean) / 2
+        value += _SHARE_CONCENTRATION * log(share * (1 - share))
+        if self.reach:
+            value += kappa * (float((phi[self.blocks[3]] - r).sum()) + len(r))
         return value, self.join(
-            -spread[0] / spread[1] * centres,
-            shape[0] / shape[1] * tight - 1,
+            -a / b * centres,
+            c / d * tight - 1,
             1 - 2 * blending - strain * blending * (1 - blending),
-            kappa * (1 - r),
+            kappa - kappa * r,
             _SHARE_CONCENTRATION * (1 - 2 * share),
         )
+
+
+def _logistic(x: float) -> float:
+    """Never 0 or 1, whose logs are taken."""
+    return 1 / (1 + exp(min(max(-float(x), -30.0), 30.0)))

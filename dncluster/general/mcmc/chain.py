@@ -23,8 +23,8 @@ from .density import Coordinates, Density
 from .latents import Latents
 from .packed import PackedRows
 
-_LENGTH = 6.0
-"""Of a trajectory, in conditional standard deviations."""
+_LENGTHS = (3.5, 6.0)
+"""Of the two trajectories, in conditional standard deviations."""
 _MOST_STEPS = 48
 _LEARN_EVERY = 5
 _JUMPS = 8
@@ -134,7 +134,7 @@ class GeneralChain:
             visited.append((u[: min(self.first, 256)], gradient[self.first :]))
             return value, gradient
 
-        steps, u = min(ceil(_LENGTH / sampler.step), _MOST_STEPS), coordinates.of(self.point)
+        steps, u = min(ceil(_LENGTHS[kind] / sampler.step), _MOST_STEPS), coordinates.of(self.point)
         function = recorded if rate else coordinates
         if sampler.advance(self.rng, u, function, scales, steps, rate > 0) is not u:
             self._take(coordinates.point)

@@ -128,13 +128,17 @@ class Density:
 
     def log_prior(self, point: State, implied: Implied) -> float:
         """Of everything continuous, up to a constant."""
-        value = log_paths(point["x"], implied).sum() + implied.log_prior + self._others(point)[0]
+        value = (
+            log_paths(point["x"], implied).sum()
+            + implied.log_prior
+            + self.coefficients_prior(point)[0]
+        )
         if self.field:
             value += self.field.log_prior(point["activity"], point["linear"], point["log_sds"])
         return float(value)
 
-    def _others(self, point: State) -> tuple[float, Array, Array]:
-        """The log prior of the coefficients and θ, and its gradients."""
+    def coefficients_prior(self, point: State) -> tuple[float, Array, Array]:
+        """The log prior of the coefficients and of θ, and its gradients."""
         white = (point["linear"][: self.k] - self.design.prior_mean) / self.design.prior_sd
         value, to_theta = self.family.log_prior(point["theta"])
         return value - white @ white / 2, -white / self.design.prior_sd, to_theta
@@ -174,7 +178,7 @@ class Coordinates:
         fit, to_x, to_effects, to_offsets, to_linear, to_theta = density.evaluate(
             point, implied.effects
         )
-        prior, to_coefficients, theta_pull = density._others(point)
+        prior, to_coefficients, theta_pull = density.coefficients_prior(point)
         to_q, to_mean, to_variance, to_keep = self.paths.pull_back(to_x)
         gradient = np.empty(len(u))
         gradient[blocks["x"]] = to_q.ravel()

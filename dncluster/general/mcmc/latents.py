@@ -52,5 +52,8 @@ class Latents(Protocol):
 
 def sum_by_label(values: Array, labels: Array, n_communities: int) -> Array:
     """(G, p): the sums of (T, n, p) values over each community's actor-times."""
-    flat, columns = labels.ravel(), values.reshape(labels.size, -1).T
-    return np.array([np.bincount(flat, column, n_communities) for column in columns]).T
+    flat, columns = labels.ravel(), values.reshape(labels.size, -1)
+    sums = np.empty((n_communities, columns.shape[1]))
+    for k in range(columns.shape[1]):
+        sums[:, k] = np.bincount(flat, columns[:, k], n_communities)
+    return sums
