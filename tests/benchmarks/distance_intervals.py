@@ -32,13 +32,13 @@ def errors(sim, fit, names):
     )
 
 
-def one_design(method, n_actors, seed):
+def one_design(method, seed):
     transitions = ("sticky", "transitory")[seed % 2]
-    sim = dn.simulate("distance", n_actors=n_actors, transitions=transitions, seed=seed)
+    sim = dn.simulate("distance", transitions=transitions, seed=seed)
     how = "vb" if method == "vb" else dn.MCMC(draws=300, warmup=100, chains=1)
     began = time.process_time()
     fit = dn.fit(sim.network, 6, dim=2, model="distance", method=how, seed=seed, **QUIET)
-    cost = (time.process_time() - began) / yardstick(n_actors, repeats=10)
+    cost = (time.process_time() - began) / yardstick(100, repeats=10)
     true, found = sim.memberships["community"], fit.memberships["community"]
     table = pd.crosstab(true, found).to_numpy()
     return errors(sim, fit, ["blending", "beta_in", "beta_out"]) | {
@@ -52,16 +52,13 @@ def one_design(method, n_actors, seed):
 
 def approximation():
     cases = [
-        {"method": method, "n_actors": n, "seed": REPORT_SEED + k}
-        for n in (100, 50)
-        for k in range(20)
-        for method in ("vb", "mcmc")
+        {"method": method, "seed": REPORT_SEED + k} for k in range(20) for method in ("vb", "mcmc")
     ]
     rows = study("distance_vb", cases, one_design).drop(columns="seed")
     rows["largest blending error"] = rows["blending error"].abs()
-    how = dict.fromkeys(rows.columns[2:], "mean") | {"largest blending error": "max"}
+    how = dict.fromkeys(rows.columns[1:], "mean") | {"largest blending error": "max"}
     how |= dict.fromkeys(["adjusted_rand", "yardsticks"], "median")
-    print(rows.groupby(["n_actors", "method"]).agg(how).round(4).T.to_string())
+    print(rows.groupby("method").agg(how).round(4).T.to_string())
 
 
 def one_regression(model, seed):

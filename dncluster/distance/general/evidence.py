@@ -18,7 +18,7 @@ def log_evidence(design: Design, latents: DistanceLatents, state: State) -> Arra
     centres, variances, blending = latents.split(phi)[:3]
     send, offset, receive = latents.imply(phi, state["labels"]).effects
     found, dim = np.zeros((*dyads.present.shape, len(centres))), x.shape[2]
-    blur = 2 * (dim - 0.5) * variances.mean()
+    blur = 2 * (dim - 0.5) * variances.mean() * blending * (2 - blending)
     for t, present in enumerate(dyads.present):
         here = np.flatnonzero(present)
         y = family.encode(dyads.snapshot(t)[np.ix_(here, here)])
@@ -47,7 +47,7 @@ def log_evidence(design: Design, latents: DistanceLatents, state: State) -> Arra
                 for k in range(3)
             )
             pull = np.einsum("ij,ijp->ip", force / distances, gaps)
-            variance = variances[g] / (1 if t else blending * (2 - blending))
+            variance = variances[g] * (blending * (2 - blending) if t else 1)
             narrowing = 1 + variance * np.sum(load, axis=1) / dim
             gain = variance * (pull**2).sum(axis=1) / narrowing - dim * np.log(narrowing)
             found[t, here, g] = np.sum(value, axis=1) + gain / 2

@@ -6,10 +6,10 @@ The methods work on positions x in the unit of the predictor, whose part of η i
     log r_j − |x_i − x_j|                     with reach, for ranks, and
     −|x_i − x_j|                              without.
 
-Communities are spheres, Σ_g = σ_g² I, and a path begins in its stationary distribution, with the
-variance σ_g² / (1 − (1 − λ)²). So a community can be wide and its members slow, and it is a cloud
-around its centre however small λ is. Each σ_g² has the prior InverseGamma(1, γ / 2), as a
-diagonal entry of the paper's Σ has. γ and τ² are integrated out.
+A community is a sphere in which each coordinate has the variance σ_g². A path begins with that
+variance, and its steps have Σ_g = λ (2 − λ) σ_g² I, which keeps it. So a community can be wide and
+its members slow, and it is a cloud around its centre however small λ is. Each σ_g² has the prior
+InverseGamma(1, γ / 2), as a diagonal entry of the paper's Σ has. γ and τ² are integrated out.
 """
 
 from math import exp, log
@@ -69,6 +69,7 @@ class DistanceLatents:
             length, share = n * length * total, state["beta_in"] / total if self.shared else 0.5
         variances = np.trace(state["shapes"], axis1=1, axis2=2) / self.shape[1] * length**2
         reach = np.log(n * state["reach"]) if self.reach else 0.0
+        variances /= max(state["blending"] * (2 - state["blending"]), 1e-12)
         odds = [p / (1 - p) for p in np.clip([state["blending"], share], 1e-3, 1 - 1e-3)]
         parts = state["centres"] * length, np.log(variances), log(odds[0]), reach, log(odds[1])
         return state["positions"] * length, self.join(*parts)
@@ -84,10 +85,11 @@ class DistanceLatents:
 
     def unpack(self, x: Array, phi: Array) -> State:
         (centres, variances, blending, r, share), length = self.split(phi), self.length(x)
+        steps = blending * (2 - blending) * variances / length**2
         state = {
             "positions": x / length,
             "centres": centres / length,
-            "shapes": (variances / length**2)[:, None, None] * np.eye(self.shape[1]),
+            "shapes": steps[:, None, None] * np.eye(self.shape[1]),
             "blending": blending,
         }
         if self.reach:
@@ -106,7 +108,7 @@ class DistanceLatents:
         own, variance = centres.take(labels, axis=0), variances.take(labels)
         mean, effects = blending * own, np.zeros((3, len(r)))
         mean[0] = own[0]
-        variance[0] /= blending * (2 - blending)
+        variance[1:] *= blending * (2 - blending)
         if self.scaled:
             effects[0], effects[2] = (1 - share) / r, share / r
         else:
@@ -123,7 +125,7 @@ class DistanceLatents:
                 to_reach = -sent - received
                 to_share = (1 - share) * received.sum() - share * sent.sum()
             to_blending = float(np.vdot(to_mean[1:], own[1:])) - to_keep
-            to_blending -= float(to_variance[0].sum()) * (1 / blending - 1 / (2 - blending))
+            to_blending += float(to_variance[1:].sum()) * (1 / blending - 1 / (2 - blending))
             return to_prior + self.join(
                 sum_by_label(to_own, labels, len(centres)),
                 np.bincount(labels.ravel(), to_variance.ravel(), len(centres)),

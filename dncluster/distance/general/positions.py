@@ -119,10 +119,10 @@ class Positions:
         seen = PathVariances(self._load, self._implied.variance, self._implied.keep)
         pulls = np.where(np.arange(len(labels)) > 0, blending, 1)[:, None]
         loads = seen.passed * pulls**2
-        first = 2 * (1 - blending) / (blending * (2 - blending))
+        on_log = 2 * (1 - blending) / (blending * (2 - blending))
         gaps = ((centres[labels[1:]] - self._x[:-1]) ** 2).sum(axis=2)
         on_blending = (
-            np.vdot(seen.passed[1:], gaps) + p / 2 * ((1 - seen.w[0]) ** 2).sum() * first**2
+            np.vdot(seen.passed[1:], gaps) + p / 2 * ((1 - seen.w[1:]) ** 2).sum() * on_log**2
         )
         return latents.join(
             np.bincount(labels.ravel(), loads.ravel(), len(centres)).repeat(p)

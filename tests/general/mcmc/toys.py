@@ -153,7 +153,8 @@ class Toy:
         while not 0 < blending < 1:
             blending = rng.normal(priors.blending_mean, np.sqrt(priors.blending_variance))
         x = np.sqrt(variances[labels, None]) * rng.standard_normal((*labels.shape, P))
-        x[0] = centres[labels[0]] + x[0] / np.sqrt(blending * (2 - blending))
+        x[0] += centres[labels[0]]
+        x[1:] *= np.sqrt(blending * (2 - blending))
         for t in range(1, self.n_times):
             x[t] += blending * centres[labels[t]] + (1 - blending) * x[t - 1]
         r = rng.gamma(priors.reach_concentration, 1 / priors.reach_concentration, self.n)
