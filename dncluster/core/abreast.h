@@ -99,7 +99,8 @@ INLINE void v_transpose(vf *x) {
 
 /* Sums (rows, BATCH) of vectors, of which `count` in a row are used. */
 static inline void clear_sums(vf *sums, int rows, ptrdiff_t count) {
-    for (int k = 0; k < rows; k++) memset(sums + k * BATCH, 0, (count + LANES - 1) / LANES * LANES * sizeof(vf));
+    size_t size = (count + LANES - 1) / LANES * LANES * sizeof(vf);
+    for (int k = 0; k < rows; k++) memset(sums + k * BATCH, 0, size);
 }
 
 /* to[k][u] += the sum of the lanes of sums[k][u], where the rows of `to` lie `apart`. */

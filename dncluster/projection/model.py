@@ -94,7 +94,7 @@ class ProjectionModel:
     ) -> Posterior:
         ascent = self._ascent(approximation.from_start(start), [], threads, tick).run(max_iter, tol)
         converged = ascent.monitor.converged(tol)
-        return approximation.to_posterior(ascent.finish(), ascent.trace, converged, "exact")
+        return approximation.to_posterior(ascent.finish(), ascent.trace, converged)
 
     def sample(self, posterior: Posterior, rng: np.random.Generator) -> State:
         return approximation.sample(posterior.factors, rng)

@@ -13,11 +13,8 @@ METHODS = {
     "gibbs": {"model": dn.Projection(terms=[]), "method": "mcmc"},
     "distance": {"model": dn.Distance(terms=[])},
 }
-FIXED_DIM = {
-    f"{name}_p{dim}": METHODS[name] | {"dim": dim}
-    for name, dim in (("vb", 3), ("gibbs", 3), ("distance", 2))
-}
-"""Each model in the dimension that the paper gives it."""
+SHORT = dn.MCMC(draws=300, chains=1)
+"""For a model in the wrong geometry."""
 BANDS = (0.5, 0.7, 0.9, 0.99, np.inf)
 
 
@@ -37,7 +34,9 @@ def measure(truth, transitions, method, seed):
     began = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        fit = dn.fit(sim.network, 6, seed=seed, **(METHODS | FIXED_DIM)[method])
+        wrong = (truth, method) in (("projection", "distance"), ("distance", "gibbs"))
+        options = METHODS[method] | ({"method": SHORT} if wrong else {})
+        fit = dn.fit(sim.network, 6, seed=seed, **options)
     seconds = time.process_time() - began
     labels = sim.memberships["community"].to_numpy()
     fitted, true = fit.predict(), sim.predict()["probability"]
@@ -67,7 +66,7 @@ def measure(truth, transitions, method, seed):
     return row
 
 
-def run(truth, method, count=50):
+def run(truth, method, count=25):
     """A frame with ``count`` data sets of each kind of transitions."""
     cases = [
         {"truth": truth, "transitions": transitions, "method": method, "seed": REPORT_SEED + k}

@@ -40,7 +40,7 @@ def calibration(rows):
     return pd.DataFrame(table, index=pd.Index(designs.BANDS[:-1], name="from"))
 
 
-def main(count=50):
+def main(count=5):
     for method in ("gibbs", "vb"):
         rows = designs.run("projection", method, count)
         kinds = dict(list(rows.groupby("transitions")))

@@ -1,8 +1,8 @@
 """The paper's Tables 1 and 2 and its trade analysis. Every part resumes where it stopped.
 
-python tests/benchmarks/paper.py [table1] [baselines] [table2] [trade] [--count N]
+python tests/benchmarks/paper.py [table1] [baselines] [table2] [bic] [trade] [--count N]
 
-N is the number of data sets in each row that needs MCMC and is not a model's own design.
+N is the number of data sets in each row; Table 1 has five times as many for VB.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from scipy.optimize import linear_sum_assignment
 import dncluster as dn
 
 TRUTHS, TRANSITIONS = ("projection", "distance"), ("sticky", "transitory")
+PAPERS = dn.Projection(terms=[])
 
 
 def agreement(sim, labels):
@@ -34,11 +35,9 @@ def medians(table, by, columns):
 
 def table1(count):
     parts = [
-        designs.run(truth, method, 50 if own or how.get("method") == "vb" else count)
+        designs.run(truth, method, 5 * count if method == "vb" else count)
         for truth in TRUTHS
-        for method, how in (designs.METHODS | designs.FIXED_DIM).items()
-        for own in [how["model"] == truth]
-        if not (own and "dim" in how)
+        for method in designs.METHODS
     ]
     columns = ["auc", "true_auc", "one_step", "adjusted_rand", "vi", "converged"]
     medians(pd.concat(parts), ["truth", "transitions", "method"], columns)
@@ -48,7 +47,7 @@ def static_labels(network, seed):
     """VB on each snapshot alone, each renumbered to match the one before."""
     labels = []
     for y in network.to_array():
-        fit = real.quiet(dn.fit, dn.Network(y[None], directed=True), 6, seed=seed)
+        fit = real.quiet(dn.fit, dn.Network(y[None], directed=True), 6, model=PAPERS, seed=seed)
         found = fit.memberships["community"].to_numpy()
         if labels:
             overlap = np.eye(6)[found].T @ np.eye(6)[labels[-1]]
@@ -64,7 +63,9 @@ def baseline(truth, transitions, method, seed):
     if method == "static":
         return agreement(sim, static_labels(sim.network, seed))
     grid = [(r, c) for r in (1, 1.5, 2.5) for c in (1, 3, 10)] if method == "tuned" else [(1, 1)]
-    rows = (agreement(sim, temporal_leiden(sim.network, *one)["community"]) for one in grid)
+    sites = sim.memberships[["actor", "t"]]
+    found = (sites.merge(temporal_leiden(sim.network, *one), how="left") for one in grid)
+    rows = (agreement(sim, labels["community"].fillna(-1)) for labels in found)
     return max(rows, key=lambda row: row["adjusted_rand"])
 
 
@@ -78,7 +79,7 @@ def sensitivity(transitions, method, seed):
             "precision_scale": rng.gamma(1, 0.05),
             "intercept_variance": 100,
         }
-        truth, model = "projection", dn.Projection(priors)
+        truth, model = "projection", dn.Projection(priors, terms=[])
     else:
         loose = method == "distance, loose"
         priors = {
@@ -89,19 +90,30 @@ def sensitivity(transitions, method, seed):
             "shape_concentration": 1.001,
             "shape_rate": rng.normal(10, 2.5),
         }
-        truth, model = "distance", dn.Distance(priors=priors)
+        truth, model = "distance", dn.Distance(priors=priors, terms=[])
     sim = dn.simulate(truth, transitions=transitions, seed=seed)
-    how = "vb" if method == "vb" else dn.MCMC(draws=300, chains=1)
+    how = "vb" if method == "vb" else designs.SHORT
     fit = real.quiet(dn.fit, sim.network, 6, model=model, method=how, seed=seed)
     return agreement(sim, fit.memberships["community"])
 
 
+def bic(truth, transitions, seed):
+    """G from 3 to 9, in the true geometry and dimension."""
+    sim = dn.simulate(truth, transitions=transitions, seed=seed)
+    options = designs.METHODS["vb" if truth == "projection" else "distance"] | {"seed": seed}
+    if truth == "distance":
+        options["method"] = dn.MCMC(draws=100, warmup=100, chains=1)
+    dim = sim._state["centres"].shape[1]
+    table = real.quiet(dn.select, sim.network, range(3, 10), dim=dim, **options).table
+    return {"bic": table["bic"].tolist(), "score": table["score"].tolist()}
+
+
 def trade():
     network = real.trade_ties()
-    chosen = real.quiet(dn.select, network, model="projection", seed=REPORT_SEED)
+    chosen = real.quiet(dn.select, network, model=PAPERS, seed=REPORT_SEED)
     fits = {"projection": chosen.best}
-    short = dn.MCMC(draws=300, chains=1)
-    fits["distance"] = real.quiet(dn.fit, network, 4, model="distance", method=short, seed=1000)
+    options = {"model": dn.Distance(terms=[]), "method": designs.SHORT, "seed": REPORT_SEED}
+    fits["distance"] = real.quiet(dn.fit, network, 4, **options)
     fits["projection, G = 4"] = fit = chosen.fits[next(key for key in chosen.fits if key[1] == 4)]
     print(chosen, {name: round(one.dic) for name, one in fits.items()}, sep="\n")
     print(fit.block_densities.pivot(index="from_community", columns="to_community").round(2))
@@ -113,8 +125,10 @@ def trade():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("parts", nargs="*", default=["table1", "baselines", "table2", "trade"])
-    parser.add_argument("--count", type=int, default=50)
+    parser.add_argument(
+        "parts", nargs="*", default=["table1", "baselines", "table2", "bic", "trade"]
+    )
+    parser.add_argument("--count", type=int, default=5)
     asked = parser.parse_args()
     sets = [
         {"transitions": transitions, "seed": REPORT_SEED + k}
@@ -132,5 +146,12 @@ if __name__ == "__main__":
         methods = ("distance, loose", "distance, tight", "vb", "gibbs")
         cases = [one | {"method": method} for one in sets for method in methods]
         medians(study("table2", cases, sensitivity), ["transitions", "method"], scores)
+    if "bic" in asked.parts:
+        table = study("bic", [one | {"truth": t} for one in sets for t in TRUTHS], bic)
+        for truth, rows in table.groupby("truth"):
+            for name in ("bic", "score"):
+                ranks = np.argsort(np.argsort(rows[name].tolist())) + 1
+                print(truth, name, "mean rank of G = 3…9:", ranks.mean(axis=0).round(1), end=" ")
+                print("times chosen:", (ranks == 1).sum(axis=0))
     if "trade" in asked.parts:
         trade()

@@ -30,7 +30,8 @@ INLINE void evaluate_in(const pair_snapshot *s, int family, int information, dya
     for (int side = 0; side <= s->directed; side++) EACH {
         vf eta = d->eta[side * count + u], kappa = d->kappa[side * count + u], y = zero;
         vi tie = v_less(zero, kappa), seen = v_less(zero, v_abs(kappa));
-        if (family != PAIR_BINARY) y = v_load((side ? s->received : s->sent) + d->cell + u * d->apart);
+        if (family != PAIR_BINARY)
+            y = v_load((side ? s->received : s->sent) + d->cell + u * d->apart);
         term t = family == PAIR_BINARY  ? bernoulli(eta, v_decay(eta), tie)
                  : family == PAIR_COUNT ? poisson(eta, tie, y)
                  : family == PAIR_RANK  ? race(eta, tie, y)
@@ -52,7 +53,8 @@ static void evaluate(const pair_snapshot *s, int mode, dyads *d, double *totals)
     else if (s->family == PAIR_CONTINUOUS) evaluate_in(s, PAIR_CONTINUOUS, information, d, totals);
     else if (information) evaluate_in(s, PAIR_BINARY, 1, d, totals);
     else if (mode == PAIR_GRADIENT)
-        for (ptrdiff_t k = 0; k < d->count << s->directed; k++) d->eta[k] = v_rough_residual(d->eta[k], d->kappa[k]);
+        for (ptrdiff_t k = 0; k < d->count << s->directed; k++)
+            d->eta[k] = v_rough_residual(d->eta[k], d->kappa[k]);
     else totals[0] += bernoulli_each(d->eta, d->kappa, d->count << s->directed, 1);
 }
 
@@ -75,7 +77,8 @@ static double row(const pair_snapshot *snapshot, ptrdiff_t i, const float *at) {
             d.eta[count + u] = s->offset[i] - distance * (v_load(s->send + k) + s->receive[i]);
             d.kappa[u] = v_kappa(codes), d.kappa[count + u] = v_kappa(codes >> 2);
         }
-        if (s->family == PAIR_BINARY) totals[0] += bernoulli_each(d.eta, d.kappa, count << s->directed, 0);
+        if (s->family == PAIR_BINARY)
+            totals[0] += bernoulli_each(d.eta, d.kappa, count << s->directed, 0);
         else evaluate(snapshot, PAIR_VALUE, &d, totals);
     }
     return totals[0];
@@ -147,8 +150,10 @@ static void pass(const pair_snapshot *snapshot, int mode, float *sums, double *t
         for (ptrdiff_t i = 0; i + 1 < j + count; i += LANES) {
             ptrdiff_t skip = i < j ? 0 : i + 1 - j, first = j + skip, left = count - skip;
             if (i % 64 == 0) EACH dn_prefetch(s->codes + (j + u) * s->width + i + 64);
-            if (dim == 2 && rough) block_in(s, 2, 1, PAIR_GRADIENT, i, first, left, sums, theirs + skip, totals);
-            else if (dim == 2 && mode != PAIR_INFORMATION) block_in(s, 2, 0, mode, i, first, left, sums, theirs + skip, totals);
+            if (dim == 2 && rough)
+                block_in(s, 2, 1, PAIR_GRADIENT, i, first, left, sums, theirs + skip, totals);
+            else if (dim == 2 && mode != PAIR_INFORMATION)
+                block_in(s, 2, 0, mode, i, first, left, sums, theirs + skip, totals);
             else block_in(s, dim, 0, mode, i, first, left, sums, theirs + skip, totals);
         }
         add_sums(sums + j, s->width, theirs, kinds, count);

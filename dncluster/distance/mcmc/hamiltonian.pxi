@@ -86,7 +86,7 @@ cdef class JointMove(Hamiltonian):
             PAIR_VALUE if valued else PAIR_GRADIENT, &self.gradient[self.first_site]
         )
         value += self.latest + self.mixture.log_hyperprior(self.effects.log_stretch)
-        self.effects.gradient(theta, self.mixture.stretch_slope, &self.gradient[0])
+        self.effects.gradient(theta, self.mixture.stretch_gradient, &self.gradient[0])
         value += self.chain_rule()
         self.set_force()
         return value

@@ -14,7 +14,7 @@ cdef class Mixture:
     cdef int32_t[:, ::1] labels
     cdef double[:, ::1] centres, chain, chain_prior
     cdef double[::1] blending, counts, log_dets, tightness, shape_weights
-    cdef double centre_weight, stretch_slope
+    cdef double centre_weight, stretch_gradient
     cdef double blending_mean, blending_precision, spread_shape, spread_scale
     cdef double shape_concentration, shape_rate
     cdef double[:, :, ::1] scatter
@@ -70,7 +70,7 @@ cdef class Mixture:
         cdef double rate = own + 0.5 * dot(&self.centres[0, 0], &self.centres[0, 0], G * p)
         cdef double value = self.spread_shape * log(own) - shape * log(rate)
         self.centre_weight = shape / rate
-        self.stretch_slope = 2 * (self.spread_shape - own * self.centre_weight)
+        self.stretch_gradient = 2 * (self.spread_shape - own * self.centre_weight)
         own = self.shape_rate * exp(-2 * log_stretch)
         shape = self.shape_concentration + 0.5 * G * (p + 1)
         for a in range(p):
@@ -79,7 +79,7 @@ cdef class Mixture:
                 rate += 0.5 * self.precisions[g, a, a]
             value += self.shape_concentration * log(own) - shape * log(rate)
             self.shape_weights[a] = shape / rate
-            self.stretch_slope -= 2 * (self.shape_concentration - own * self.shape_weights[a])
+            self.stretch_gradient -= 2 * (self.shape_concentration - own * self.shape_weights[a])
         return value - 0.5 * self.blending_precision * (self.blending[0] - self.blending_mean) ** 2
 
     cdef inline void residual(

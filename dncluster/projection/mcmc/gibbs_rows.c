@@ -173,12 +173,16 @@ INLINE void gradient_of(const gibbs_snapshot *at, int p, int valued, ptrdiff_t i
         vf total = x[0] * *feature(at, 0, j + u);
         for (int k = 1; k < p; k++) total += x[k] * *feature(at, k, j + u);
         later += 1, m[u] = total;
-        received[u] = at->intercept + s * total, sent[u] = at->intercept + at->scaling[j + u] * total;
+        received[u] = at->intercept + s * total;
+        sent[u] = at->intercept + at->scaling[j + u] * total;
         kappa[u] = v_kappa(codes), kappa[count + u] = v_kappa(codes >> 2);
     }
     if (valued) totals->log_likelihood += bernoulli_each(eta, kappa, at->sides * count, 1);
     else if (at->sides == 1) EACH eta[u] = v_rough_residual(eta[u], kappa[u]);
-    else EACH eta[u] = v_rough_residual(eta[u], kappa[u]), sent[u] = v_rough_residual(sent[u], kappa[count + u]);
+    else EACH {
+        received[u] = v_rough_residual(received[u], kappa[u]);
+        sent[u] = v_rough_residual(sent[u], kappa[count + u]);
+    }
     EACH {
         vf weight = received[u];
         in_intercept += weight;

@@ -14,8 +14,11 @@
 
 /* m = E[X_i'X_j] and q = E[(X_i'X_j)^2], or whatever is to multiply the partner's means and second
  * moments. The low two bits of a code are of the dyad that the lane's actor receives, the next two
- * of the one that it sends. `square` and `omega` hold the received, and then the sent. */
-typedef struct { vf m[BATCH], q[BATCH], square[2 * BATCH + 1], omega[2 * BATCH + 1]; vi codes[BATCH]; } batch;
+ * of the one that it sends. `square` and `omega` hold both directions. */
+typedef struct {
+    vf m[BATCH], q[BATCH], square[2 * BATCH + 1], omega[2 * BATCH + 1];
+    vi codes[BATCH];
+} batch;
 
 INLINE const float *features_of(const cavi_tile *at, int p, size_t j) {
     return at->features + j / TILE * FEATURES(p) * TILE + j % TILE;
@@ -29,7 +32,8 @@ INLINE void read_codes(const cavi_tile *at, ptrdiff_t i, ptrdiff_t j, int count,
         dn_prefetch(row + BATCH * at->width);
         codes[u] = v_load_bytes(row);
     }
-    for (ptrdiff_t k = j > at->first ? j : at->first; earlier && k < LEAST(j + count, at->first + TILE); k++)
+    ptrdiff_t last = earlier ? LEAST(j + count, at->first + TILE) : 0;
+    for (ptrdiff_t k = j > at->first ? j : at->first; k < last; k++)
         codes[k - j] &= MASK(v_lane_numbers() < (int32_t)(k - i));
 }
 
@@ -69,7 +73,8 @@ INLINE void expect_omega(batch *b, int count) {
         for (int u = 0; u < 2; u++) {
             vf x = v_min(far, b->square[k + u]);
             largest = v_max(largest, x);
-            above[u] = 2.49999964e-1f + x * (8.07852820e-3f + x * (4.61094425e-5f + x * 4.46414335e-8f));
+            above[u] = 8.07852820e-3f + x * (4.61094425e-5f + x * 4.46414335e-8f);
+            above[u] = 2.49999964e-1f + x * above[u];
             below[u] = 1.48846721e-3f + x * (3.72916219e-6f + x * 9.60601821e-10f);
             below[u] = 1.0f + x * (1.15647152e-1f + x * below[u]);
         }
@@ -145,7 +150,8 @@ INLINE void retell_in(int p, const cavi_tile *at, ptrdiff_t T, ptrdiff_t actor, 
             vf *sum = (vf *)(messages + (j + u) * size + i - at->first);
             const float *feature = partner + u * apart;
             for (int k = 0; k < p; k++) sum[k * TILE / LANES] += b.m[u] * feature[k * TILE];
-            for (int k = p; k < FEATURES(p); k++) sum[k * TILE / LANES] += b.q[u] * feature[k * TILE];
+            for (int k = p; k < FEATURES(p); k++)
+                sum[k * TILE / LANES] += b.q[u] * feature[k * TILE];
         }
     }
 }
@@ -187,7 +193,8 @@ INLINE vf logistic(const cavi_tile *at, ptrdiff_t i, ptrdiff_t j, int count, bat
     vf value = v_set(0.0f), product = v_set(1.0f), *eta = b->square, *odds = b->omega;
     for (int side = 0; side <= at->directed; side++) EACH {
         ptrdiff_t k = side * BATCH + u;
-        eta[k] = at->intercept + b->m[u] * (side ? v_set(at->scaling[j + u]) : v_load(at->scaling + i));
+        vf s = side ? v_set(at->scaling[j + u]) : v_load(at->scaling + i);
+        eta[k] = at->intercept + s * b->m[u];
         odds[k] = v_decay(eta[k]);
     }
     EACH b->m[u] = b->q[u] = v_set(0.0f);

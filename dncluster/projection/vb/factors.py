@@ -1,4 +1,4 @@
-"""The variational factors, as both paths take them up and hand them back."""
+"""The variational factors."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ class Actors:
     means: Array
     """(T, n, p)."""
     covariances: Array
-    """(T, n, p, p) float32; on the sparse path (T, n, p), the variances alone."""
+    """(T, n, p, p) float32."""
     weights: Array
     """(T, n, G): P(Z_it = g)."""
     log_emissions: Array = field(default_factory=lambda: np.empty(0))
@@ -41,9 +41,3 @@ class Factors:
     chain: Dirichlet
     held: bool = False
     """Whether q(Z) stays the chain that ``actors`` describes."""
-
-    def scaling_moments(self) -> tuple[Array, Array]:
-        """The mean and variance of each s_j."""
-        if self.scaling is None:
-            return np.ones_like(self.propensity.mean), np.zeros_like(self.propensity.mean)
-        return self.scaling.mean, self.scaling.variance

@@ -10,7 +10,8 @@ INLINE vf invert(int p, const vf *packed, vf tau, vf *c) {
     vf log_det = v_set(0.0f);
     for (int i = 0; i < p; i++)
         for (int j = 0; j <= i; j++)
-            c[i * p + j] = i == j ? packed[LOWER(i, j)] + tau : packed[LOWER(i, j)] * (ROOT_TWO / 2);
+            c[i * p + j] = i == j ? packed[LOWER(i, j)] + tau
+                                  : packed[LOWER(i, j)] * (ROOT_TWO / 2);
     /* The sweep operator on the lower triangle, which leaves minus the inverse. */
     for (int k = 0; k < p; k++) {
         vf column[CAVI_MAX_DIM], pivot = 1.0f / c[k * p + k];

@@ -30,10 +30,9 @@ FACTOR_AXES = {
 
 def _parameters(q: Factors) -> State:
     """The parameters of every factor but the labels'."""
-    covariances = q.actors.covariances
     parameters = {
         "means": q.actors.means,
-        "covariances" if covariances.ndim == 4 else "variances": covariances,
+        "covariances": q.actors.covariances,
         "directions": q.directions.natural,
         "initial_counts": q.chain.counts[0],
         "transition_counts": q.chain.counts[1:],
@@ -55,7 +54,7 @@ def _means(q: Factors) -> State:
         "labels": q.actors.weights.argmax(axis=2).astype(np.int32),
         "positions": q.actors.means,
         "centres": q.directions.mode,
-        **_chain(q.chain.counts / q.chain.totals),
+        **_chain(q.chain.mean),
         "intercept": np.array(q.intercept),
         "sender_propensity": q.propensity.mean,
         "precision": q.precision.mean,
@@ -73,11 +72,10 @@ def to_start(q: Factors, score: float) -> Start:
 def from_start(start: Start) -> Factors:
     """Factors from which the ascent can go on."""
     saved = start.extras
-    spreads = saved["covariances" if "covariances" in saved else "variances"]
     held = {name: saved[name] for name in ("log_emissions", "log_chain") if name in saved}
     return Factors(
         Priors(**start.priors),
-        Actors(saved["means"], spreads, saved["weights"], **held),
+        Actors(saved["means"], saved["covariances"], saved["weights"], **held),
         float(saved["intercept"][0]),
         float(saved["intercept"][1]),
         TruncatedNormal(*np.array(saved["scaling"])) if "scaling" in saved else None,
@@ -91,11 +89,11 @@ def from_start(start: Start) -> Factors:
 
 def _deviations(q: Factors) -> State:
     covariances, u = q.actors.covariances, q.directions
-    share = q.chain.counts / q.chain.totals
+    share = q.chain.mean
     across = (u.resultant / u.concentration)[:, None]
     along = np.maximum(1 - (u.mode.shape[1] - 1) * across - u.resultant[:, None] ** 2, 0)
     variances = {
-        "positions": covariances if covariances.ndim == 3 else covariances.diagonal(0, 2, 3),
+        "positions": covariances.diagonal(0, 2, 3),
         "centres": across * np.maximum(1 - u.mode**2, 0) + along * u.mode**2,
         **_chain(share * (1 - share) / (q.chain.totals + 1)),
         "intercept": np.array(q.intercept_variance),
@@ -123,7 +121,7 @@ def _quantiles(q: Factors, sd: State, level: float) -> State:
     return quantiles
 
 
-def to_posterior(q: Factors, trace: list[float], converged: bool, path: str) -> Posterior:
+def to_posterior(q: Factors, trace: list[float], converged: bool) -> Posterior:
     mean, sd = _means(q), _deviations(q)
     labels = {"log_emissions": q.actors.log_emissions, **_chain(np.exp(q.actors.log_chain))}
     # The positive factors and the Dirichlets can peak on a boundary, so they keep their means.
@@ -144,14 +142,14 @@ def to_posterior(q: Factors, trace: list[float], converged: bool, path: str) -> 
         converged,
         asdict(q.priors),
         factors=labels | _parameters(q),
-        notes={"path": path},
+        notes={"path": "exact"},
     )
 
 
 def sample(factors: State, rng: np.random.Generator) -> State:
     """One draw. A position comes from the normal with its mean and covariance over all labels."""
     noise = rng.standard_normal(factors["means"].shape)
-    if "variances" in factors:
+    if "variances" in factors:  # a sparse fit of format 1
         noise *= np.sqrt(factors["variances"])
     else:
         covariances = factors["covariances"].astype(float)

@@ -8,9 +8,15 @@ from dncluster.core._labels import forward_backward
 from dncluster.core.dirichlet import Dirichlet
 
 
+def scaling_moments(q):
+    """The mean and variance of each s_j."""
+    ones = np.ones_like(q.propensity.mean)
+    return (q.scaling.mean, q.scaling.variance) if q.scaling else (ones, 0 * ones)
+
+
 def dyad_terms(y, means, covariances, q):
     """(n, n) arrays for one snapshot: κ, E[η], c, ω, m, E[(X_i'X_j)²], and each E[X X']."""
-    s, s_variance = q.scaling_moments()
+    s, s_variance = scaling_moments(q)
     second = covariances + means[:, :, None] * means[:, None]
     m, square = means @ means.T, np.einsum("iab,jab->ij", second, second)
     c = q.intercept**2 + q.intercept_variance + 2 * q.intercept * s * m
@@ -36,7 +42,7 @@ def sweep(dyads, q):
     """The means, covariances, label weights and propensities after one pass over the actors."""
     means, covariances = q.actors.means.copy(), q.actors.covariances.astype(float)
     n_times, n, dim = means.shape
-    s, s_variance = q.scaling_moments()
+    s, s_variance = scaling_moments(q)
     u, chain = q.directions.mean, np.exp(q.chain.mean_log)
     weights, propensity = np.empty((n_times, n, len(u))), np.empty(n)
     snapshots = [dyads.snapshot(t) for t in range(n_times)]
@@ -81,8 +87,8 @@ def shared_bound(arrays, squares, q):
 
 
 def laplace(dyads, q, t, i, g):
-    """log ∫ p(ties of i at t | x) N(x; r_i u_g, I / τ_i) dx, expanded at the exact mode."""
-    y, x, s = dyads.snapshot(t), q.actors.means[t], q.scaling_moments()[0]
+    """log ∫ p(ties of i at t | x) N(x; r_i u_g, I / τ_i) dx, with the mode and covariance."""
+    y, x, s = dyads.snapshot(t), q.actors.means[t], scaling_moments(q)[0]
     design, y = np.vstack([s[:, None] * x, s[i] * x]), np.r_[y[i], y[:, i]]
     keep = ~np.isnan(y) & (dyads.directed | (np.arange(len(y)) < len(x)))
     design, y = design[keep], y[keep]
@@ -95,4 +101,4 @@ def laplace(dyads, q, t, i, g):
     best = optimize.minimize(loss, centre)
     p = expit(q.intercept + design @ best.x)
     curvature = design.T * (p * (1 - p)) @ design + tau * np.eye(len(centre))
-    return -best.fun - 0.5 * np.linalg.slogdet(curvature)[1]
+    return -best.fun - 0.5 * np.linalg.slogdet(curvature)[1], best.x, np.linalg.inv(curvature)

@@ -74,7 +74,7 @@ def test_the_effects_and_the_scale_are_the_closed_forms(case):
     fit.state.update_scalings()
     new = unpack(fit.state, q)
     variance = 1 / (omega.sum() + 1 / q.priors.intercept_variance)
-    mean = variance * (fit._kappa - omega_m @ q.scaling_moments()[0])
+    mean = variance * (fit._kappa - omega_m @ reference.scaling_moments(q)[0])
     assert [new.intercept, new.intercept_variance] == pytest.approx([mean, variance], 1e-4, 1e-6)
     if dyads.directed:
         np.testing.assert_allclose(new.scaling.scale**-2, omega_q, 1e-4, 1e-6)

@@ -9,7 +9,7 @@ from dncluster.projection.vb.packing import unpack
 from dncluster.projection.vb.posterior import from_start
 
 from . import reference
-from .networks import actors_of, ascent, cases, started
+from .networks import actors_of, ascent, at_centres, cases, started
 
 
 @given(cases())
@@ -58,7 +58,7 @@ def test_the_last_step_is_laplaces_method(simd_path, directed):
     q = from_start(started(sim._dyads, sim._state["labels"], 3)[1])
     found = ascent(sim._dyads, replace(q, held=False)).finish().actors.log_emissions[1, 27:]
     expected = np.array(
-        [[reference.laplace(sim._dyads, q, 1, i, g) for g in range(4)] for i in range(27, 37)]
+        [[reference.laplace(sim._dyads, q, 1, i, g)[0] for g in range(4)] for i in range(27, 37)]
     )
     plausible = expected > expected.max(axis=1, keepdims=True) - 10
     np.testing.assert_allclose(found[plausible], expected[plausible], atol=0.1)
@@ -90,3 +90,21 @@ def test_an_interrupt_frees_the_other_threads(monkeypatch):
     q = from_start(started(sim._dyads, sim._state["labels"], 2)[1])
     with pytest.raises(KeyboardInterrupt):
         ascent(sim._dyads, q, threads=2, tick=interrupt).run(2, 0)
+
+
+def test_the_last_step_mixes_each_labels_normal():
+    """With few ties the labels are in doubt, and a position spreads over their modes."""
+    sim = dn.simulate(n_actors=20, n_times=1, n_communities=3, seed=1)
+    q = at_centres(sim._dyads, np.eye(3)[sim._state["labels"]], 2)
+    found = ascent(sim._dyads, q).finish().actors
+    i = found.weights[0].max(axis=1).argmin()
+    weights = found.weights[0, i]
+    _, modes, covariances = zip(
+        *(reference.laplace(sim._dyads, q, 0, i, g) for g in range(3)), strict=True
+    )
+    mean = weights @ modes
+    spread = np.einsum("g,ga,gb->ab", weights, modes - mean, modes - mean)
+    assert np.trace(spread) > 0.05
+    np.testing.assert_allclose(found.means[0, i], mean, atol=0.01)
+    expected = np.tensordot(weights, covariances, 1) + spread
+    np.testing.assert_allclose(found.covariances[0, i], expected, atol=0.01)
