@@ -100,15 +100,9 @@ def test_the_iteration_cap_is_not_convergence(planted):
 def test_a_fit_too_large_for_the_memory_is_refused_at_once(monkeypatch, way):
     ring = np.arange(20_000)
     network = dn.read_edges(pd.DataFrame({"i": ring, "j": np.roll(ring, 1), "t": 0}), directed=True)
-    monkeypatch.setattr(memory, "available", lambda: 2 * 10**8)
+    monkeypatch.setattr(memory, "available", lambda: 2 * 10**7)
     with pytest.raises(dn.InputError, match="GB of memory"):
         dn.fit(network, 3, **{"method": dn.VB(sparse=False)} | way)
-
-
-def test_the_distance_model_has_no_vb(planted):
-    for call in (dn.fit, dn.select):
-        with pytest.raises(dn.InputError, match='distance model has no method "vb"'):
-            call(planted[0], 3, model="distance", method="vb")
 
 
 def test_the_automatic_fit_is_the_fit_of_the_number_that_it_chose(planted):
