@@ -94,7 +94,7 @@ def test_an_interrupt_frees_the_other_threads(monkeypatch):
 
 def test_the_last_step_mixes_each_labels_normal():
     """With few ties the labels are in doubt, and a position spreads over their modes."""
-    sim = dn.simulate(n_actors=20, n_times=1, n_communities=3, seed=1)
+    sim = dn.simulate(n_actors=30, n_times=1, n_communities=3, mean_degree=2, within=0.6, seed=1)
     q = at_centres(sim._dyads, np.eye(3)[sim._state["labels"]], 2)
     found = ascent(sim._dyads, q).finish().actors
     i = found.weights[0].max(axis=1).argmin()
