@@ -41,6 +41,8 @@ class Dyads:
     directed: bool
     unlisted_missing: bool = False
     covariates: Covariates = field(default_factory=Covariates)
+    earlier: "Dyads | None" = None
+    """The snapshots just before these. They are not modelled, but terms remember them."""
 
     @classmethod
     def from_dense(
@@ -59,6 +61,8 @@ class Dyads:
         """Everything as arrays that ``numpy.savez`` writes without pickling."""
         about, arrays = self.covariates.to_arrays()
         parts = vars(self) | {"covariates": json.dumps(about)}
+        if earlier := parts.pop("earlier"):
+            arrays |= {f"earlier_{name}": part for name, part in earlier.to_arrays().items()}
         return arrays | {name: np.asarray(part) for name, part in parts.items()}
 
     @classmethod
@@ -68,7 +72,15 @@ class Dyads:
         directed, missing = bool(arrays["directed"]), bool(arrays["unlisted_missing"])
         about = json.loads(arrays["covariates"].item())
         covariates = Covariates.from_arrays(about, arrays, present.shape)
-        return cls(t, i, j, y, present, directed, missing, covariates)
+        before = {name[8:]: arrays[name] for name in arrays if name.startswith("earlier_")}
+        earlier = cls.from_arrays(before) if before else None
+        return cls(t, i, j, y, present, directed, missing, covariates, earlier)
+
+    def between(self, first: int, end: int) -> "Dyads":
+        """The snapshots from ``first`` to before ``end``, without covariates."""
+        rows = slice(self.rows_at(first).start, self.rows_at(end).start)
+        listed = self.t[rows] - np.int32(first), self.i[rows], self.j[rows], self.y[rows]
+        return Dyads(*listed, self.present[first:end], self.directed, self.unlisted_missing)
 
     @property
     def n_times(self) -> int:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import methods, models, search
-from ..core.dyads import Dyads
 from ..core.protocol import Array, Form, Partition, Posterior, State
 from ..edges import Network, extend
 from ..posterior import labels, splicing
@@ -17,6 +16,8 @@ from .job import Job, Plan
 
 _WINDOW = (2, 12)
 """The fewest and most earlier snapshots that are fitted again with the new ones."""
+_REMEMBERED = 24
+"""The snapshots before a window that its terms remember."""
 _AMPLE = 20_000
 """Rows, which a window holds if it can, so that its parameters are well measured."""
 
@@ -82,15 +83,10 @@ def _form_and_window(old: Fitted) -> tuple[Form, int]:
 def _last(network: Network, since: int) -> Network:
     """The network from one snapshot on."""
     whole = network._dyads
-    rows = slice(whole.rows_at(since).start, None)
-    dyads: Dyads = replace(
-        whole,
-        t=whole.t[rows] - np.int32(since),
-        i=whole.i[rows],
-        j=whole.j[rows],
-        y=whole.y[rows],
-        present=whole.present[since:],
+    dyads = replace(
+        whole.between(since, whole.n_times),
         covariates=whole.covariates.at_times(np.arange(since, whole.n_times)),
+        earlier=whole.between(max(since - _REMEMBERED, 0), since) if since else None,
     )
     return Network._from_parts(dyads, network.actors, network.times[since:], (), network._reading)
 

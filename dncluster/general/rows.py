@@ -23,6 +23,8 @@ _INSIDE, _BETWEEN = 1.0, 4.0
 """Zeros drawn for each tie inside a community, and for each between two."""
 _FEWEST = 12_000
 """Zeros drawn from a small network."""
+_HUGE = 2_000_000
+"""Ties."""
 _LAPSED = 1.0
 """Pairs once tied that are drawn for each tie."""
 
@@ -131,14 +133,20 @@ class Rows:
 
 def sample_size(dyads: Dyads) -> int:
     """About how many rows the sample has."""
-    return 3 * dyads.n_ties + int(dyads.present.sum()) + _FEWEST
+    ties, cells = dyads.n_ties, int(dyads.present.sum())
+    return ties + int(_boost(ties, cells) * (2 * ties + cells))
+
+
+def _boost(ties: int, cells: int) -> float:
+    """The factor on the usual number of zeros: more for a small network, half for a huge one."""
+    return _FEWEST / (2 * ties + cells) + max(0.5, 1 - ties / (2 * _HUGE))
 
 
 def _snapshots(
     design: Design, cells: Cells, rng: np.random.Generator | None
 ) -> Iterator[tuple[Array, Array, Array, Array, float]]:
     dyads, family = design.dyads, design.family
-    boost = 1 + _FEWEST / (2 * dyads.n_ties + len(cells))
+    boost = _boost(dyads.n_ties, len(cells))
     bounds = np.searchsorted(cells.t, np.arange(dyads.n_times + 1))
     for t, index in enumerate(cells.index):
         first, here = int(bounds[t]), slice(bounds[t], bounds[t + 1])

@@ -116,7 +116,7 @@ class Design:
         """A covariate's values at ``t`` or, where there are none, at the last time before it."""
         t = min(t, self.dyads.n_times + len(self.dyads.covariates.later) - 1)
         i, j = np.broadcast_arrays(pairs.i, pairs.j)
-        values = np.array(column.values(self.pairs(np.array(t), pairs.i, pairs.j)), dtype=float)
+        values = column.values(self.pairs(np.array(t), pairs.i, pairs.j)) + np.zeros(i.shape)
         while t and (missing := np.isnan(values) & (i != j)).any():
             t -= 1
             values[missing] = column.values(self.pairs(np.array(t), i[missing], j[missing]))

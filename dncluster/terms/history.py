@@ -1,6 +1,7 @@
 """What a pair's earlier snapshots say, for the terms that remember."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,7 +41,18 @@ class History:
     """A network's rows, sorted by pair. ``signal`` gives the values as they are remembered."""
 
     def __init__(self, dyads: Dyads, signal: Callable[[Array], Array]) -> None:
-        self.dyads, self.signal = dyads, signal
+        self._own, self.signal = dyads, signal
+        self._lead = dyads.earlier.n_times if dyads.earlier else 0
+
+    @cached_property
+    def dyads(self) -> Dyads:
+        """With the earlier snapshots in front, so that the network's t is here t + lead."""
+        own, earlier = self._own, self._own.earlier
+        if earlier is None:
+            return own
+        later = vars(own) | {"t": own.t + np.int32(self._lead)}
+        names = *"tijy", "present"
+        return replace(earlier, **{k: np.concatenate([vars(earlier)[k], later[k]]) for k in names})
 
     @cached_property
     def _table(self) -> _history.Table:
@@ -68,7 +80,7 @@ class History:
 
     def before(self, t: Array, i: Array, j: Array) -> Past:
         """The past of the dyads i → j at t, for index arrays that broadcast."""
-        indices = np.broadcast_arrays(t, i, j)
+        indices = np.broadcast_arrays(t + self._lead, i, j)
         found = self._table.before(*(np.array(x, dtype=np.int32).ravel() for x in indices))
         return Past(*found.reshape(len(found), *indices[0].shape))
 
@@ -83,12 +95,13 @@ class History:
 
     def shared(self, t: Array, i: Array, j: Array) -> Array:
         """How many partners i and j have both had before t, in either direction."""
-        indices = np.broadcast_arrays(t, i, j)
+        indices = np.broadcast_arrays(t + self._lead, i, j)
         flat = (np.array(x, dtype=np.int32).ravel() for x in indices)
         return _history.count_shared(*self._partners, *flat).reshape(indices[0].shape)
 
     def linked(self, t: int) -> tuple[Array, Array]:
         """``i, j`` of the dyads at t whose actors were tied before, or have shared a partner."""
+        t += self._lead
         (starts, partners, since), n = self._partners, self.dyads.n_actors
         graph = csr_array((since < t, partners, starts), shape=(n, n), copy=True)
         graph.eliminate_zeros()
@@ -98,6 +111,7 @@ class History:
 
     def once_tied(self, t: int) -> tuple[Array, Array]:
         """``i, j`` of the dyads at t whose pair had a tie before, either way round."""
+        t += self._lead
         (since, i, j), present = self._first_ties, self.dyads.present[t]
         known = np.searchsorted(since, since.dtype.type(t))
         keep = present.take(i[:known]) & present.take(j[:known])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +29,19 @@ What a large network's bound still gains by then is spread over thousands of pos
 by a small part of its standard deviation. The coefficients get a Newton step of their own.
 """
 _USUAL_TOL = 1e-6
-_RELABELLINGS = 3
+_RELABELLINGS = 2
+_PLAINLY = 5.0
+"""Nats."""
 _LARGEST_RELABELLED = 5_000_000
 """Dyads times communities, up to which free labels are refined."""
 _PARTITION = [field.name for field in fields(Partition) if field.name != "held"]
+
+
+class _Fitted(NamedTuple):
+    partition: Partition
+    chain: LabelChain
+    q: Approximation
+    state: State
 
 
 class VariationalBayes:
@@ -67,33 +77,57 @@ class VariationalBayes:
         A geometry that needs more gives ``settle``, which gets a maker of approximations and the
         first values.
         """
-        geometry, key, size = self._geometry, seed.generate_state(4), partition.n_communities
-        small = self._design.dyads.n_observed * size <= _LARGEST_RELABELLED
-        turns = _RELABELLINGS * (size > 1 and small and not partition.held)
-        for turn in range(turns + 1):
-            rows = self._rows(partition, key)
-            chain = LabelChain(partition, self._present, geometry.given)
-            values = first_guess(geometry, rows, dim, previous)
-            make = partial(Approximation, geometry, rows, constant=chain.log_evidence, tick=tick)
-            q = settle(make, values) if settle else make(values)
-            tol = _START_TOL[partition.held and len(rows) > _ROWS_AT_TOL * 100]
-            q.climb(min(_START_ROWS // len(rows), 100), tol, counted=False)
+        key, present, size = seed.generate_state(4), self._present, partition.n_communities
+        held, small = partition.held, self._design.dyads.n_observed * size <= _LARGEST_RELABELLED
+
+        def fit(partition: Partition, climb: bool = True) -> _Fitted:
+            rows, chain = (
+                self._rows(partition, key),
+                LabelChain(partition, present, self._geometry.given),
+            )
+            values = first_guess(self._geometry, rows, dim, previous)
+            make = partial(
+                Approximation, self._geometry, rows, constant=chain.log_evidence, tick=tick
+            )
+            q = settle(make, values) if settle and climb else make(values)
+            tol = _START_TOL[held and len(rows) > _ROWS_AT_TOL * 100]
+            # An update's start is compared with no other, so ``approximate`` can do its work.
+            climb &= not (held and previous)
+            q.climb(climb * min(_START_ROWS // len(rows), 100), tol, counted=False)
             state = q.marginals(partition.labels).mean | {"labels": partition.labels}
-            if turn == turns:
+            return _Fitted(partition, chain, q, state)
+
+        free = size > 1 and small and not held
+        # A fit would bend to labels that are plainly wrong, so those are mended before it.
+        best = fit(self._relabelled(fit(partition, climb=False), _PLAINLY) if free else partition)
+        for _ in range(_RELABELLINGS * free):
+            partition = self._relabelled(best, 0)
+            if (partition.labels == best.partition.labels)[present].all():
+                best = best._replace(
+                    partition=partition, state=best.state | {"labels": partition.labels}
+                )
                 break
-            refined = chain.given(geometry.evidence(self._design, state, partition.support))
-            before, after = partition.labels[self._present], refined.labels[self._present]
-            if len(np.unique(after)) < len(np.unique(before)):
+            if (tried := fit(partition)).q.bound < best.q.bound - _PLAINLY:
                 break
-            partition = refined
-            if (before == after).all():
-                break
+            best = tried
+        partition, chain, q, state = best
         state |= {"initial": chain.factor.mean[0], "transitions": chain.factor.mean[1:]}
         extras = {f"partition:{name}": getattr(partition, name) for name in _PARTITION}
         extras |= {f"value:{name}": value for name, value in q.values.items()} | {"key": key}
-        extras["held"] = np.array(partition.held)
-        self._kept = extras, rows
+        extras["held"] = np.array(held)
+        self._kept = extras, q.rows
         return Start(state, q.positions.priors() | chain.priors, -2 * q.bound, extras)
+
+    def _relabelled(self, fitted: _Fitted, lead: float) -> Partition:
+        """The labels that a fit suggests, if they leave no community empty. Its own get a lead."""
+        old = fitted.partition
+        evidence = self._geometry.evidence(self._design, fitted.state, old.support)
+        new = fitted.chain.given(
+            evidence + lead * (old.labels[:, :, None] == np.arange(old.n_communities))
+        )
+        before, after = (len(np.unique(one.labels[self._present])) for one in (old, new))
+        unchanged = lead and (new.labels == old.labels)[self._present].all()
+        return old if after < before or unchanged else new
 
     def approximate(self, start: Start, max_iter: int, tol: float, tick: Tick) -> Posterior:
         extras, kept, self._kept = start.extras, self._kept, None

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.optimise import QuasiNewton
 from ...core.protocol import Array
 
-_PROBE = 0.3
+_PROBE = 0.05
 """The length of a finite difference, in standard deviations."""
 _SMALL_GAIN = 0.005
 """A variance is found once two directions in a row add less than this share to it."""
@@ -37,8 +37,11 @@ def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, dict
         direction *= _PROBE / np.sqrt(max(direction @ residual, 1e-30))
         direction -= (images @ direction) @ known
         change = ascent.gradient - ascent.objective(ascent.point + direction)[1]
-        gain = 0.0
-        if (curvature := direction @ change) > 1e-4 * _PROBE**2:
+        # Finite differences are not quite symmetric, and the error would grow from step to step.
+        overlap, whole, gain = known @ change, direction @ change, 0.0
+        direction -= overlap @ known
+        change -= overlap @ images
+        if (curvature := direction @ change) > max(0.5 * whole, 1e-4 * _PROBE**2):
             directions[count], changes[count] = direction, change
             directions[count] /= np.sqrt(curvature)
             changes[count] /= np.sqrt(curvature)

@@ -57,13 +57,30 @@ class _Fit:
         return np.append(gradient[0] / (2 * margins.sum() + 1), np.hstack([steps, own]))
 
 
+def _point(level: float, centres: Array) -> Array:
+    return np.append(level, np.column_stack([centres, np.zeros(len(centres))])).astype(np.float32)
+
+
+def _narrowed(blocks: Blocks, level: float, centres: Array, dim: int) -> tuple[float, Array]:
+    """α and the centres' principal components, about 0 or about their mean, whichever fits better.
+
+    What all centres have in common can go into α instead.
+    """
+    options, fit = [], _Fit(blocks, dim, False)
+    for middle in (np.zeros(centres.shape[1]), centres.mean(axis=0)):
+        around, shift = centres - middle, float(middle @ middle)
+        axes = np.linalg.eigh(around.T @ around)[1][:, ::-1]
+        squares = np.maximum((centres * centres).sum(axis=1) - shift, _SHORTEST**2)
+        options.append((level + shift, _scaled(around @ axes[:, :dim], np.sqrt(squares))))
+    return max(options, key=lambda option: np.nan_to_num(fit(_point(*option))[0], nan=-np.inf))
+
+
 def _polish(
     blocks: Blocks, level: float, centres: Array, activity: bool
 ) -> tuple[float, float, Array]:
     """The best fit from these: its value, α and the centres."""
     size, dim = centres.shape
-    point = np.append(level, np.pad(centres, ((0, 0), (0, 1)))).astype(np.float32)
-    ascent, values = QuasiNewton(_Fit(blocks, dim, activity), point), []
+    ascent, values = QuasiNewton(_Fit(blocks, dim, activity), _point(level, centres)), []
     while len(values) < _ITERATIONS and ascent.advance():
         values.append(ascent.value)
         if len(values) > 3 and values[-1] - values[-4] < 0.1 * size:
@@ -100,9 +117,7 @@ def lay_out(
     best = _polish(blocks, level, _scaled(centres, lengths), activity)
     price = 0.5 * np.log(blocks.curvature.sum() + 2)
     for fewer in dims[1:]:
-        lengths = np.linalg.norm(best[2], axis=1)
-        axes = np.linalg.eigh(best[2].T @ best[2])[1][:, ::-1]
-        tried = _polish(blocks, best[1], _scaled(best[2] @ axes[:, :fewer], lengths), activity)
+        tried = _polish(blocks, *_narrowed(blocks, *best[1:], fewer), activity)
         if best[0] - tried[0] > price * sum(size - p for p in range(fewer, dim)):
             break
         best, dim = tried, fewer

@@ -73,8 +73,11 @@ class Positions:
         tables = self._means, self._tables, products
         self._products = _products.Products(rows.sender, rows.receiver, *tables)
 
-    def guess(self, centres: Array, curvature: Array) -> State:
-        """Every cell at its community's centre. ``curvature`` (G,) is that of a member's η."""
+    def guess(self, centres: Array, curvature: Array, tau: float | None) -> State:
+        """Every cell at its community's centre.
+
+        ``curvature`` (G,) is that of a member's η, and ``tau`` an earlier fit's mean precision.
+        """
         cells, given = self._cells, self._given
         radii = np.linalg.norm(centres, axis=1)
         visits = cells.visits
@@ -82,7 +85,8 @@ class Positions:
         r = np.where(visits > 0, cells.by_actor(radii[cells.labels]) / visits.clip(1), length)
         shape = given.get("precision_shape", Priors.precision_shape)
         own = curvature[cells.labels].astype(np.float32)
-        tau = given.get("precision_scale", _STABLE * (1 + float(own.mean())) ** 0.5 / shape) * shape
+        tau = max((tau or 0) - exp(self._tau.floor), _STABLE * (1 + float(own.mean())) ** 0.5)
+        tau = given.get("precision_scale", tau / shape) * shape
         free, tau = log(tau), tau + exp(self._tau.floor)
         mean = given["propensity_scale"] / tau if "propensity_scale" in given else length
         centre = log(given.get("propensity_mean", mean))
@@ -170,10 +174,11 @@ class Positions:
         self._r.tilt = self._tau.shift if self._tied else 0.0
         to_excess = by_actor(self._excess * to_k - 0.5 * strain)
         value += self._r.finish(by_actor(to_r), to_excess, by_actor(below[0]))
-        to_tau = by_actor(-to_log_v - 0.5 * strain) + self._tied * self._r.pull
+        to_tau = by_actor(-to_log_v - 0.5 * strain)
         to_doubt = -p / 4 * self._cells.visits - 0.5 * self._tied
         value += total(to_doubt * self._tau.variance)
         value += self._tau.finish(to_tau, to_doubt, by_actor(below[1]))
+        self._tau.gradient[0] += self._tied * self._r.pull
         if self._s:
             parts = self._tables[1] * self._to_tables[1]
             to_s2 = by_actor(parts[:, 0] + parts[:, 1] + parts[:, 2])
