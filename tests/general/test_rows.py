@@ -47,7 +47,7 @@ def test_a_sample_keeps_every_tie_and_weighs_each_zero_one_on_average(directed, 
     lapsed = (y[1:] == 0) & (y[:-1] == 1)
     assert mean[1:][lapsed].mean() == pytest.approx(1, abs=0.02)
     assert mean[y == 0].mean() == pytest.approx(1, abs=0.01)
-    for axis in (1, 2):
+    for axis in (2, 3):
         totals = weights.sum(axis=axis)
         assert (np.abs(totals.mean(axis=0) - 69) <= 4.5 * totals.std(axis=0) / 150**0.5).all()
 

@@ -40,14 +40,14 @@ class _OneSide:
         (gradient, curvature), change, value = np.array(sums.T, order="C"), self.change, 0.0
         below = curvature
         if change:
-            value = change.finish(gradient, -0.5 * curvature, curvature)
-            lean = (1 - change.share) / change.sd**2
-            cost = total((1 - change.share) * lean * self._above)
-            change.gradient[1] += change.share * self._above * (lean - curvature * change.share)
+            share, pull = change.share, change.lean / change.sd**2
+            to_share = share * self._above * (pull - curvature * share)
+            cost = total(change.lean * pull * self._above)
+            value = change.finish(gradient, -0.5 * curvature, curvature, to_share) - cost / 2
             change.gradient[2] += cost
-            value -= cost / 2
+            change.share_curvature = 0.5 + share**2 * self._above * (curvature + change.sd**-2)
             below = curvature * change.prior_weight
-            curvature = curvature * change.share**2 + (1 - change.share) * lean
+            curvature = curvature * share**2 + change.lean * pull
         by_actor = self.cells.by_actor
         return value + self.usual.finish(
             by_actor(gradient), -0.5 * by_actor(curvature), by_actor(below)
@@ -57,7 +57,7 @@ class _OneSide:
         if not self.change:
             self.usual.precondition(gradient, step)
             return
-        follows = self.change.data_weight
+        follows = self.change.data_weight / self.change.sd
         pushed = -self.cells.by_actor(follows * gradient[self.names.now])
         move = self.usual.precondition(gradient, step, pushed)
         self.change.precondition(gradient, step)

@@ -19,11 +19,14 @@ def total(values: Array) -> float:
 class Level:
     """x_k ~ N(centre, σ²), and q(x_k) = N(centre + shift_k, share_k σ²).
 
-    The parameters are ``name`` (the shifts), ``name:share`` and ``name:sd`` (both as logs), and
-    ``name:centre``. The last two are held at their values unless they are free. ``centre_prior``
-    is the mean and the sd of a free centre's normal prior.
+    The parameters are ``name``, the shifts over σ; ``name:data``, the log of the λ_k in
+    share_k = 1 / (1 + λ_k σ²); ``name:sd``, the log of σ; and ``name:centre``. So a long step in σ
+    leaves the rest about right. The last two are held at their values unless they are free.
+    ``centre_prior`` is the mean and the sd of a free centre's normal prior.
     """
 
+    share_curvature: Array | float = 0.5
+    """The bound's, in the log of a share."""
     floor = -inf
     """The centre is log(exp(floor) + exp(its parameter))."""
 
@@ -34,42 +37,49 @@ class Level:
         centre_prior: tuple[float, float] | None = None,
         damping: float = DAMPING,
     ) -> None:
-        self._names = [name, f"{name}:share", f"{name}:sd", f"{name}:centre"]
+        self._names = [name, f"{name}:data", f"{name}:sd", f"{name}:centre"]
         self._free_sd, self._centre_prior, self._damping = free_sd, centre_prior, damping
 
-    def values(self, shift: Array, curvature: Array | float, sd: float, centre: float = 0) -> State:
+    def values(self, shift: Array, curvature: Array, sd: float, centre: float = 0) -> State:
         """Its parameters, for effects in which the data have this curvature."""
-        share = np.broadcast_to(-np.log1p(curvature * sd**2), shift.shape)
-        parts = shift, share, np.array(log(sd)), np.array(centre)
+        data = np.log(np.maximum(curvature, 1e-3))
+        parts = shift / sd, data, np.array(log(sd)), np.array(centre)
         return dict(zip(self._names, parts, strict=True))
 
     def place(self, values: State, gradient: State) -> None:
-        self.shift, self._log_share, log_sd, centre = (values[name] for name in self._names)
+        self._standard, data, log_sd, centre = (values[name] for name in self._names)
         self.gradient = [gradient[name] for name in self._names]
         self.sd, self.centre = exp(log_sd), float(np.logaddexp(self.floor, float(centre)))
         self._slope = exp(float(centre) - self.centre)
-        self.share = np.exp(self._log_share)
+        self._odds = np.exp(data) * self.sd**2
+        self.shift, self.share = self.sd * self._standard, 1 / (1 + self._odds)
+        self.lean = self._odds * self.share
+        """1 − share."""
         self.mean, self.variance = self.shift + self.centre, self.share * self.sd**2
 
     def _log_prior(self) -> tuple[float, Array, float]:
         """The shifts' log prior, its gradient, and its derivative in log σ."""
-        value = -0.5 * float(self.shift @ self.shift) / self.sd**2
-        return value, self.shift / -(self.sd**2), -2 * value
+        value = -0.5 * float(self._standard @ self._standard)
+        return value, self._standard / -self.sd, -2 * value
 
-    def finish(self, to_mean: Array, to_variance: Array, curvature: Array) -> float:
+    def finish(
+        self, to_mean: Array, to_variance: Array, curvature: Array, to_share: Array | float = 0.0
+    ) -> float:
         """Write the gradient, given the rest of the bound's. Return E log prior − E log q.
 
         ``curvature`` is the rest's in the means, with whatever lies below them left free.
+        ``to_share`` is its derivative in the log of each share, other than through the variance.
         """
-        to_shift, to_share, to_sd, to_centre = self.gradient
+        to_standard, to_data, to_sd, to_centre = self.gradient
         value, pull, pull_on_sd = self._log_prior()
-        value += 0.5 * total(self._log_share + (slack := 1 - self.share))
+        value += 0.5 * total(self.lean - np.log1p(self._odds))
         scaled = to_variance * self.variance
-        to_shift += to_mean + pull
-        to_share += scaled + 0.5 * slack
+        to_standard += self.sd * (to_mean + pull)
+        to_data -= self.lean * (scaled + 0.5 * self.lean + to_share)
         if self._free_sd:
             value += SD_SHAPE * log(self.sd) - SD_RATE * self.sd
-            to_sd += 2 * total(scaled) + pull_on_sd + SD_SHAPE - SD_RATE * self.sd
+            to_sd += 2 * total(scaled + to_data) + pull_on_sd + SD_SHAPE - SD_RATE * self.sd
+            to_sd += self._standard @ to_standard
         self.prior_weight = 1 / (1 + np.maximum(curvature, 0) * self.sd**2)
         self.data_weight = 1 - self.prior_weight
         self.sd_information = 2 * float(self.data_weight @ self.data_weight) + SD_SHAPE
@@ -88,26 +98,26 @@ class Level:
         ``pushed`` is what the levels below add to the means' gradient by following in turn. A
         gradient's size is added to some curvatures, so that no log moves by much more than 1.
         """
-        on_shift, on_share, on_sd, on_centre = (gradient[name] for name in self._names)
-        on_centre = float(on_centre) / self._slope
+        on_standard, on_data, on_sd, on_centre = (gradient[name] for name in self._names)
+        on_centre, on_sd = float(on_centre) / self._slope, float(on_sd)
         if pushed is not None:
-            on_shift, on_centre = on_shift + pushed, on_centre + total(pushed)
-        move = self._damping * self.sd**2 * self.prior_weight * on_shift
-        share = on_share / (0.5 + np.maximum(-self.gradient[1], 0))
+            on_standard, on_centre = on_standard + self.sd * pushed, on_centre + total(pushed)
+            on_sd += float(pushed @ self.shift)
+        standard = self._damping * self.prior_weight * on_standard
+        data = on_data / (self.lean**2 * self.share_curvature + np.abs(self.gradient[1]) + 1e-3)
         sd = centre = 0.0
         if self._free_sd:
-            growth = self.prior_weight * self.shift
-            sd = float(on_sd + 2 * (growth @ on_shift - self.data_weight @ on_share))
+            growth = (self.prior_weight - self.data_weight) * self._standard
+            sd = on_sd + float(growth @ on_standard)
             sd *= DAMPING / (self.sd_information + abs(float(self.gradient[2])))
-            move += 2 * sd * growth
-            share -= 2 * sd * self.data_weight
+            standard += sd * growth
         if self._centre_prior:
-            centre = on_centre - float(self.data_weight @ on_shift)
+            centre = on_centre - float(self.data_weight @ on_standard) / self.sd
             centre *= DAMPING / self._centre_information
-            move -= centre * self.data_weight
-        for name, part in zip(self._names, (move, share, sd, centre / self._slope), strict=True):
+            standard -= centre / self.sd * self.data_weight
+        for name, part in zip(self._names, (standard, data, sd, centre / self._slope), strict=True):
             step[name][...] = part
-        return move + centre
+        return self.sd * standard + sd * self.shift + centre
 
 
 class GammaLevel(Level):

@@ -91,8 +91,6 @@ class VariationalBayes:
             )
             q = settle(make, values) if settle and climb else make(values)
             tol = _START_TOL[held and len(rows) > _ROWS_AT_TOL * 100]
-            # An update's start is compared with no other, so ``approximate`` can do its work.
-            climb &= not (held and previous)
             q.climb(climb * min(_START_ROWS // len(rows), 100), tol, counted=False)
             state = q.marginals(partition.labels).mean | {"labels": partition.labels}
             return _Fitted(partition, chain, q, state)

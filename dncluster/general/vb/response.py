@@ -16,6 +16,7 @@ _SMALL_GAIN = 0.005
 """A variance is found once two directions in a row add less than this share to it."""
 
 
+@np.errstate(all="ignore")
 def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, dict[int, float]]:
     """Directions d (count, size) with d'Hd = I, and the targets for which they fall short.
 
@@ -41,7 +42,7 @@ def respond(ascent: QuasiNewton, targets: Array, most: int) -> tuple[Array, dict
         overlap, whole, gain = known @ change, direction @ change, 0.0
         direction -= overlap @ known
         change -= overlap @ images
-        if (curvature := direction @ change) > max(0.5 * whole, 1e-4 * _PROBE**2):
+        if max(0.5 * whole, 1e-4 * _PROBE**2) < (curvature := direction @ change) < 1:
             directions[count], changes[count] = direction, change
             directions[count] /= np.sqrt(curvature)
             changes[count] /= np.sqrt(curvature)

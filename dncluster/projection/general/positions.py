@@ -178,7 +178,7 @@ class Positions:
         to_doubt = -p / 4 * self._cells.visits - 0.5 * self._tied
         value += total(to_doubt * self._tau.variance)
         value += self._tau.finish(to_tau, to_doubt, by_actor(below[1]))
-        self._tau.gradient[0] += self._tied * self._r.pull
+        self._tau.gradient[0] += self._tied * self._tau.sd * self._r.pull
         if self._s:
             parts = self._tables[1] * self._to_tables[1]
             to_s2 = by_actor(parts[:, 0] + parts[:, 1] + parts[:, 2])
