@@ -71,7 +71,8 @@ def _room(start: Start, settings: Settings) -> int:
 def check_memory(model: Model, settings: Settings, dim: int, n_communities: int = 1) -> None:
     """Refuse a run whose trace, store and counts of labels could not be held."""
     draws = settings.chains * (settings.draws or _most_draws(model))
-    stored = min(settings.keep or 0, draws) * model.dyads.present.size * (4 * dim + 1)
+    stored = min(settings.keep or STORE_DRAWS, draws) * model.dyads.present.size * (4 * dim + 1)
+    stored = stored if settings.keep else min(stored, STORE_BYTES)
     # Pooling the chains copies the store, and the diagnostics copy the trace several times.
     size = 2 * stored + 200 * draws
     memory.require(size, "The stored draws", "Give dn.MCMC a smaller keep, or fewer draws.")

@@ -40,7 +40,7 @@ def test_frames_are_plain_and_in_the_users_dtypes(fit, name):
 @pytest.mark.parametrize("name", [*COLUMNS, "transition_matrix", "trace"])
 def test_changing_a_frame_does_not_change_the_fit(vb, name):
     before, frame = getattr(vb, name).copy(deep=True), getattr(vb, name)
-    frame.iloc[:, -1] = -1
+    frame.loc[:, frame.select_dtypes("number").columns[-1]] = -1
     frame["mine"] = 1
     pd.testing.assert_frame_equal(getattr(vb, name), before)
     pd.testing.assert_frame_equal(getattr(pickle.loads(pickle.dumps(vb)), name), before)
