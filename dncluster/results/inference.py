@@ -20,6 +20,8 @@ from .pairs import PairsLike
 from .simulated import Simulation
 from .structure import Structure
 
+_LEAST_BLENDING = 0.1
+
 
 class Inference(Structure):
     """All that ``Fit`` answers in numbers. Summaries, plots and files are made from it."""
@@ -35,6 +37,13 @@ class Inference(Structure):
     def _form(self) -> Form | None:
         """Without one, as in fits saved in format 1, the model is the paper's."""
         return Form.from_notes(form) if (form := self._notes.get("form")) else None
+
+    @property
+    def _adrift(self) -> bool:
+        """Whether the paper's distance model has let its actors drift free of their labels."""
+        papers = self._form is None or self._form.path == "exact"
+        changing = self._network._dyads.n_times > 1 and self.n_communities > 1
+        return bool(papers and changing and self._state.get("blending", 1) < _LEAST_BLENDING)
 
     @cached_property
     def _model(self) -> Model:  # type: ignore[override]

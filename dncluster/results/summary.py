@@ -20,11 +20,10 @@ CANDIDATES_SHOWN = 12
 QUICK_BIC = 200_000
 """The BIC visits every dyad. Past so many it would cost a good part of the fit, so it is left."""
 METHODS = {"vb": "variational Bayes", "mcmc": "MCMC"}
-_ADRIFT = 0.1
 _ADRIFT_TEXT = (
     "blending is near 0, so actors drift free of their communities and the memberships may mean "
-    "little. Give the priors blending_mean=0.8 and blending_variance=5e-4 to hold them, or use "
-    'model="projection".'
+    "little. Give the priors blending_mean=0.8 and blending_variance=5e-4 to hold them, or allow "
+    'for lasting ties with terms=["memory"].'
 )
 
 
@@ -89,7 +88,7 @@ def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[
         named = ", ".join(map(str, empty[:ROWS_SHOWN])) + ", …" * (len(empty) > ROWS_SHOWN)
         yield "Empty", f"community {named}: no actor's most probable one"
     cautions = [*fit._notes.get("cautions", ()), *fit._posterior.notes.get("cautions", ())]
-    if len(present) > 1 and fit.n_communities > 1 and fit._state.get("blending", 1) < _ADRIFT:
+    if fit._adrift:
         cautions.append(_ADRIFT_TEXT)
     yield from _listed("Caution", cautions)
 

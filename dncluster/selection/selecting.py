@@ -22,6 +22,9 @@ from ..results import Fit
 from ..results.plots import plot_selection
 from .candidates import CRITERIA, Candidate, Candidates
 
+_PASSED_OVER = (
+    "The distance model was passed over: its blending is near 0, so its memberships mean little."
+)
 _COLUMNS = {
     "n_communities": "int64",
     "dim": "Int64",
@@ -178,9 +181,13 @@ def select(
     finalists = [(group, winner) for group in groups if (winner := group.winner())]
     if not finalists:
         raise next(candidate.error for candidate in candidates if candidate.error)
-    group, best = min(finalists, key=lambda finalist: finalist[1].dic)
+    # Positions that drift free of their labels predict ties well, and so win on DIC alone.
+    meaningful = [one for one in finalists if one[1].fit and not one[1].fit._adrift]
+    group, best = min(meaningful or finalists, key=lambda finalist: finalist[1].dic)
     assert best.fit is not None
-    best.fit._notes.update(_account(group, best, len(finalists)))
+    best.fit._notes.update(_account(group, best, len(meaningful or finalists)))
+    if 0 < len(meaningful) < len(finalists):
+        best.fit._notes["chosen"].append(_PASSED_OVER)
     for warning in _doubts(group, best, [winner for _, winner in finalists], candidates):
         warnings.warn(warning, stacklevel=2)
     table = pd.DataFrame([one.row(one is best) for one in candidates]).astype(_COLUMNS)

@@ -183,7 +183,11 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize("blending", [0.02, 0.8])
-def test_the_summary_cautions_if_communities_do_not_hold_their_actors(blending):
-    spec = dn.Distance(priors={"blending_mean": blending, "blending_variance": 1e-6})
-    fit = dn.fit(simulated().network, 3, dim=2, model=spec, method=BRIEFEST, seed=1)
-    assert ("blending is near 0" in fit.summary()) == (blending < 0.1)
+def test_communities_that_do_not_hold_their_actors_get_a_caution_and_are_not_selected(blending):
+    spec = dn.Distance(priors={"blending_mean": blending, "blending_variance": 1e-6}, terms=[])
+    models = [spec, dn.Projection(terms=[])]
+    chosen = dn.select(simulated().network, 3, dim=2, model=models, method="vb", seed=1)
+    table, adrift = chosen.table.set_index("model"), blending < 0.1
+    assert ("blending is near 0" in chosen.fits["distance", 3, 2].summary()) == adrift
+    assert table["dic"].idxmin() == "distance"
+    assert table.at["distance", "best"] != adrift

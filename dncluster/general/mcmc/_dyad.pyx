@@ -42,6 +42,7 @@ cdef class Likelihood:
     cdef const dyad_rows* loops
     cdef dyad_row row
     cdef bint gathers
+    cdef Py_ssize_t batch
     cdef const int64_t[::1] t, actor, senders, firsts, lengths, starts
     cdef const int32_t[::1] partners
     cdef const float[::1] y, weight, columns
@@ -58,13 +59,15 @@ cdef class Likelihood:
         height, longest = DYAD_COORDINATES + dim, np.diff(packed.starts).max(initial=16)
         self.table, self.to_table = simd.aligned(2, height, len(cells) + 16)
         self.near, self.to_near = simd.aligned(2, height, longest)
-        self.work, k = simd.aligned(4, longest), len(design.names)
+        # The dyads that the family takes at once: few enough for the cache, unless it is NumPy's.
+        self.batch = 2**15 if not self.family.loops else 0 if self.gathers else 1024
+        self.batch *= not self.family.by_row
+        self.work, k = simd.aligned(4, max(longest, self.batch)), len(design.names)
         self.coefficients, self.to_coefficients = simd.aligned(k + 1), simd.aligned(k + 1, 16)
         self.row.dim, self.row.product, self.row.n_columns = dim, product, k
         self.row.sender_stride = self.table.shape[1]
         self.row.partner_stride = longest if self.gathers else self.table.shape[1]
-        self.row.kernel, self.row.eta = &self.work[0, 0], &self.work[1, 0]
-        self.row.gradient, self.row.coefficients = &self.work[2, 0], &self.coefficients[0]
+        self.row.coefficients = &self.coefficients[0]
         self.row.to_coefficients = &self.to_coefficients[0, 0]
         self.loops = (
             &dyad_rows_avx512 if simd.path == "avx512"
@@ -123,32 +126,47 @@ cdef class Likelihood:
         return value, *out
 
     cdef double visit(self, double* to_theta, float* curvature) noexcept nogil:
-        cdef Py_ssize_t s, at
+        cdef Py_ssize_t s, at, count, first = 0, last, segments = self.senders.shape[0]
         cdef double value = 0
-        cdef dyad_row* row = &self.row
         clear(self.to_table)
         clear(self.to_coefficients)
-        for s in range(self.senders.shape[0]):
-            at = self.starts[s]
-            row.count, row.columns = self.starts[s + 1] - at, &self.columns[at * row.n_columns]
-            row.sender = &self.table[0, self.senders[s]]
-            row.to_sender = &self.to_table[0, self.senders[s]]
-            if self.gathers:
-                self.gather(at)
-            else:
-                row.partners = &self.table[0, self.firsts[s]]
-                row.to_partners = &self.to_table[0, self.firsts[s]]
-            self.loops.predict(row)
-            memset(row.gradient + row.count - 16, 0, 16 * sizeof(float))
+        while first < segments:
+            at, last = self.starts[first], first + 1
+            while last < segments and self.starts[last + 1] - at <= self.batch:
+                last += 1
+            for s in range(first, last):
+                self.locate(s, at)
+                self.loops.predict(&self.row)
+            count = self.starts[last] - at
+            memset(&self.work[2, count - 16], 0, 16 * sizeof(float))
             value += self.family.evaluate(
-                self.lengths[s] if self.family.by_row else row.count, row.eta, &self.y[at],
-                &self.weight[at], row.gradient, curvature + at if curvature else &self.work[3, 0],
-                to_theta,
+                self.lengths[first] if self.family.by_row else count, &self.work[1, 0],
+                &self.y[at], &self.weight[at], &self.work[2, 0],
+                curvature + at if curvature else &self.work[3, 0], to_theta,
             )
-            self.loops.pull_back(row)
-            if self.gathers:
-                self.scatter(at, self.lengths[s])
+            for s in range(first, last):
+                if last - first > 1:
+                    self.locate(s, at)
+                self.loops.pull_back(&self.row)
+                if self.gathers:
+                    self.scatter(self.starts[s], self.lengths[s])
+            first = last
         return value
+
+    cdef void locate(self, Py_ssize_t s, Py_ssize_t origin) noexcept nogil:
+        """Point the row at segment s, of the batch that begins at `origin`."""
+        cdef dyad_row* row = &self.row
+        cdef Py_ssize_t at = self.starts[s]
+        row.count, row.columns = self.starts[s + 1] - at, &self.columns[at * row.n_columns]
+        row.kernel, row.eta = &self.work[0, at - origin], &self.work[1, at - origin]
+        row.gradient = &self.work[2, at - origin]
+        row.sender = &self.table[0, self.senders[s]]
+        row.to_sender = &self.to_table[0, self.senders[s]]
+        if self.gathers:
+            self.gather(at)
+        else:
+            row.partners = &self.table[0, self.firsts[s]]
+            row.to_partners = &self.to_table[0, self.firsts[s]]
 
     cdef void gather(self, Py_ssize_t at) noexcept nogil:
         """Copy the partners' columns of the table next to each other."""
