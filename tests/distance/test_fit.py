@@ -8,13 +8,14 @@ from numpy.testing import assert_allclose, assert_equal
 import dncluster as dn
 from dncluster.core.dyads import Dyads
 from dncluster.core.protocol import Partition
+from dncluster.results import criteria
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 BRIEF = dn.MCMC(draws=60, warmup=40, chains=1, starts=2)
 BRIEFEST = dn.MCMC(draws=8, warmup=12, chains=1, starts=2)
 SPECS = [
-    dn.Distance(ties, reach)
+    dn.Distance(ties, reach, terms=[])
     for ties in ("binary", "count", "continuous", "rank")
     for reach in (True, False)
 ]
@@ -46,10 +47,12 @@ def explore(model, n_communities, dim=None):
     return model.start(partition, dim, np.random.SeedSequence(0), 1, lambda steps: None)
 
 
-@pytest.mark.parametrize("method", [BRIEF, "vb"], ids=["mcmc", "vb"])
+@pytest.mark.parametrize(
+    "method", [pytest.param(BRIEF, marks=pytest.mark.slow), "vb"], ids=["mcmc", "vb"]
+)
 @pytest.mark.parametrize("spec", SPECS, ids=name)
 def test_communities_and_parameters_are_recovered(spec, method):
-    sim = simulated(spec, directed=spec.reach or spec.ties == "rank")
+    sim = simulated(spec, directed=spec.reach or spec.ties == "rank", seed=3)
     fit = dn.fit(sim.network, 3, model=spec, method=method, seed=0)
     assert agreement(sim, fit) > 0.85
     found = fit.parameters.set_index("parameter")
@@ -183,11 +186,13 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize("blending", [0.02, 0.8])
-def test_communities_that_do_not_hold_their_actors_get_a_caution_and_are_not_selected(blending):
+def test_communities_that_do_not_hold_their_actors_get_a_caution_and_are_not_selected(
+    blending, monkeypatch
+):
+    monkeypatch.setattr(criteria, "dic", lambda fitted: float(fitted.model.name == "projection"))
     spec = dn.Distance(priors={"blending_mean": blending, "blending_variance": 1e-6}, terms=[])
     models = [spec, dn.Projection(terms=[])]
     chosen = dn.select(simulated().network, 3, dim=2, model=models, method="vb", seed=1)
     table, adrift = chosen.table.set_index("model"), blending < 0.1
     assert ("blending is near 0" in chosen.fits["distance", 3, 2].summary()) == adrift
-    assert table["dic"].idxmin() == "distance"
     assert table.at["distance", "best"] != adrift

@@ -67,7 +67,7 @@ def test_coefficients_and_communities_are_recovered(spec):
             < 0.5
         )
     assert agreement(sim, fit) > 0.85
-    assert np.isfinite(fit.forecast()["expected"]).all()
+    assert np.isfinite(fit.predict()["expected"]).all()
 
 
 def test_negative_values_are_normal():
