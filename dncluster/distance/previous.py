@@ -1,6 +1,7 @@
 """Carry an earlier fit over to new data."""
 
 import numpy as np
+from scipy.linalg import orthogonal_procrustes
 
 from ..core.protocol import Array, State
 
@@ -34,3 +35,13 @@ def completed(previous: State, labels: Array) -> State:
     if "reach" in state:
         state["reach"] /= state["reach"].sum()
     return previous | state | {"labels": labels}
+
+
+def oriented(state: State, previous: State, present: Array) -> State:
+    """The state, turned and shifted onto the earlier positions that are known."""
+    known = present & ~np.isnan(previous["positions"][:, :, 0])
+    now, before = state["positions"][known], previous["positions"][known]
+    turn = orthogonal_procrustes(now - now.mean(axis=0), before - before.mean(axis=0))[0]
+    shift = before.mean(axis=0) - now.mean(axis=0) @ turn
+    moved = {name: state[name] @ turn + shift for name in ("positions", "centres")}
+    return state | moved | {"shapes": turn.T @ state["shapes"] @ turn}

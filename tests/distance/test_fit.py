@@ -52,7 +52,7 @@ def explore(model, n_communities, dim=None):
 )
 @pytest.mark.parametrize("spec", SPECS, ids=name)
 def test_communities_and_parameters_are_recovered(spec, method):
-    sim = simulated(spec, directed=spec.reach or spec.ties == "rank", seed=3)
+    sim = simulated(spec, directed=spec.reach or spec.ties in ("count", "rank"))
     fit = dn.fit(sim.network, 3, model=spec, method=method, seed=0)
     assert agreement(sim, fit) > 0.85
     found = fit.parameters.set_index("parameter")

@@ -1,6 +1,7 @@
 """The distance model with terms, bound to one network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...core.protocol import Partition, Start, State, Tick
 from ...general.model import GeneralModel
 from ...general.vb.approximation import Approximation
+from ..previous import oriented
 from ..vb.start import dims_to_try
 from .positions import Positions
 
@@ -45,7 +47,14 @@ class DistanceWithTerms(GeneralModel):
                 break
             best = start
         assert best is not None
-        return best
+        if previous is None or dim != previous["centres"].shape[1]:
+            return best
+        state, extras = oriented(best.state, previous, self.dyads.present), dict(best.extras)
+        length = extras["value:x"].std() / best.state["positions"].std()
+        centres = length * state["centres"].ravel()
+        extras["value:x"] = length * state["positions"]
+        extras["value:phi"] = np.append(centres, extras["value:phi"][len(centres) :])
+        return replace(best, state=state, extras=extras)
 
 
 def _settle(make: Callable[[State], Approximation], values: State) -> Approximation:

@@ -20,7 +20,7 @@ from ...core.protocol import Array, Partition, Start, State, Tick
 from ...families import Family
 from ..dense.ties import DenseTies
 from ..dense.units import LEVEL, REACH, SHARE, Units
-from ..previous import completed
+from ..previous import completed, oriented
 from ..priors import Priors
 from . import mixture as mixtures
 from .mixture import Mixture
@@ -99,7 +99,8 @@ class Starter:
             placer = self.placer(previous["positions"].shape[2], threads, tick)
             point = self.units.point(completed(previous, partition.labels))
             one = self._as_one(point["positions"].transpose(1, 0, 2), point["theta"], placer)
-            return self._start(self._divide(one, [weights], placer), turn=False)
+            start = self._start(self._divide(one, [weights], placer))
+            return replace(start, state=oriented(start.state, previous, self.dyads.present))
         rng = np.random.default_rng(seed)
         best: Found | None = None
         for p in [dim] if dim else dims_to_try(count, self.dyads.n_actors):
@@ -113,7 +114,7 @@ class Starter:
                 break
             best = found
         assert best is not None
-        return self._start(best, turn=True)
+        return self._start(best)
 
     @cached_property
     def _links(self) -> Array:
@@ -166,15 +167,14 @@ class Starter:
             last = found.evidence
         return found
 
-    def _start(self, found: Found, turn: bool) -> Start:
-        """The public state; with ``turn``, on its principal axes."""
+    def _start(self, found: Found) -> Start:
+        """The public state, on its principal axes."""
         placed, point = found.placed, found.point()
-        if turn:
-            inside = placed.positions[self.dyads.present]
-            middle = inside.mean(axis=0)
-            axes = _axes(inside - middle)
-            point |= {name: (point[name] - middle) @ axes for name in ("positions", "centres")}
-            point["roots"] = axes.T @ point["roots"]
+        inside = placed.positions[self.dyads.present]
+        middle = inside.mean(axis=0)
+        axes = _axes(inside - middle)
+        point |= {name: (point[name] - middle) @ axes for name in ("positions", "centres")}
+        point["roots"] = axes.T @ point["roots"]
         extras = {
             "site_information": placed.seen.precision.T.copy(),
             "effect_information": placed.effect_information,
