@@ -166,16 +166,16 @@ class GeneralModel:
     def _draw_rare_ties(
         self, state: State, t: int, present: Array, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        """Draw each pair that has a history of ties, and thin a denser network's ties for the rest."""
-        n, design = np.int64(len(present)), self.design
+        """Draw each pair that has a history, and thin a denser network for the rest."""
+        n, design, now = np.int64(len(present)), self.design, np.array(t)
         sending, receiving = design.ceiling(state, t)
         i, j = self.geometry.draw_binary(state, t, present, sending, receiving, rng)
-        ceiling = logistic(self.geometry.predictor(state, t, i, j) + sending[i] + receiving[j])
+        ceiling = logistic(self.geometry.predictor(state, now, i, j) + sending[i] + receiving[j])
         if design.remembers:
             a, b = design.history.linked(t)
             new = ~np.isin(i * n + j, a * n + b)
             i, j, ceiling = np.r_[i[new], a], np.r_[j[new], b], np.r_[ceiling[new], np.ones(len(a))]
-        kept = rng.random(len(i)) * ceiling < logistic(self.predictor(state, np.array(t), i, j))
+        kept = rng.random(len(i)) * ceiling < logistic(self.predictor(state, now, i, j))
         return i[kept], j[kept], np.ones(np.count_nonzero(kept))
 
     def log_likelihood(self, state: State) -> float:

@@ -125,8 +125,8 @@ class Rows:
 
     def subset(self, keep: Array | slice, weight: Array | float = 1.0) -> "Rows":
         """Some of the rows, with their weights multiplied."""
-        parts = (np.ascontiguousarray(x[keep]) for x in (self.sender, self.receiver, self.y))
-        rows = Rows(self.cells, *parts, (self.weight[keep] * weight).astype("f4"), self.design)
+        i, j, y = (np.ascontiguousarray(x[keep]) for x in (self.sender, self.receiver, self.y))
+        rows = Rows(self.cells, i, j, y, (self.weight[keep] * weight).astype("f4"), self.design)
         vars(rows)["columns"] = np.ascontiguousarray(self.columns[:, keep])
         return rows
 

@@ -89,9 +89,8 @@ class _Snapshot:
             top = places.to_numpy() <= max(1, round((self.n - 1) / 4))
             i, j = i[top], j[top]
         density, mean = _share(len(i), self.n_observed), _share(y.sum(), self.n_observed)
-        square = _share(
-            (y - mean) @ (y - mean) + (self.n_observed - len(y)) * mean**2, self.n_observed
-        )
+        squares = float((y - mean) @ (y - mean)) + (self.n_observed - len(y)) * mean**2
+        square = _share(squares, self.n_observed)
         i, j = self.places[i], self.places[j]
         if not self.directed:
             i, j = np.r_[i, j], np.r_[j, i]

@@ -66,7 +66,7 @@ class Grid:
         for t, i, j in self._blocks():
             wanted = i != j if self.ordered else i < j
             values = np.broadcast_to(function(t, i, j), total.shape[:-1] + wanted.shape)
-            count = np.count_nonzero(wanted)
+            count = int(np.count_nonzero(wanted))
             for place in np.ndindex(total.shape[:-1]):
                 total[place][first : first + count] += values[place][wanted]
             first += count

@@ -60,10 +60,9 @@ def _choices(fit: Inference) -> Iterator[Fact]:
     yield from _listed("Chosen", fit._notes.get("chosen", ()))
     asked, form = getattr(fit.model, "terms", ()), fit._form
     model, found = fit._model, fit._posterior
-    general = isinstance(model, GeneralModel)
-    sentences = (
-        wording.sentences(model.design, found.mean, found.lower, found.upper) if general else []
-    )
+    sentences = []
+    if isinstance(model, GeneralModel):
+        sentences = wording.sentences(model.design, found.mean, found.lower, found.upper)
     if form and "auto" in asked:
         taken = ", ".join(form.terms) or "none of activity, memory and reciprocity"
         sentences.insert(0, f"Besides the positions, the data support {taken}.")

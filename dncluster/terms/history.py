@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,7 +52,8 @@ class History:
             return own
         later = vars(own) | {"t": own.t + np.int32(self._lead)}
         names = *"tijy", "present"
-        return replace(earlier, **{k: np.concatenate([vars(earlier)[k], later[k]]) for k in names})
+        joined: dict[str, Any] = {k: np.r_[vars(earlier)[k], later[k]] for k in names}
+        return replace(earlier, **joined)
 
     @cached_property
     def _table(self) -> _history.Table:

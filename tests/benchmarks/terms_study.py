@@ -45,7 +45,7 @@ def estimates(design, seed):
     return found["estimate"] / true, (found["lower"] < true) & (true < found["upper"])
 
 
-def coefficients(design, count=100, first=REPORT_SEED):
+def coefficients(design, count, first=REPORT_SEED):
     runs = np.array([estimates(design, first + k) for k in range(count)], dtype=float)
     (ratio, coverage), error = runs.mean(axis=0), runs[:, 0].std(axis=0) / count**0.5
     columns = {"bias": ratio - 1, "error": error, "coverage": coverage}
@@ -109,8 +109,12 @@ if __name__ == "__main__":
     asked = sys.argv[1:] or ["coefficients", "crossing", "values", "lazega"]
     seeds = range(REPORT_SEED, REPORT_SEED + 10)
     if "coefficients" in asked:
-        table = study("coefficients", [{"design": design} for design in DESIGNS], coefficients)
-        print(table.explode(list(table.columns[1:])).to_string(index=False))
+        table = study(
+            "coefficients",
+            [{"design": name, "count": 100 if name == "binary" else 30} for name in DESIGNS],
+            coefficients,
+        )
+        print(table.explode(list(table.columns[2:])).to_string(index=False))
     if "crossing" in asked:
         cases = [{"effect": effect, "seed": seed} for effect in (1.5, 3) for seed in seeds]
         table = study("crossing", cases, crossing).groupby("effect")[["without", "with"]]

@@ -48,7 +48,7 @@ class LabelChain:
     def marginals(self) -> Marginals:
         counts, totals, mean = self.factor.counts, self.factor.totals, self.factor.mean
         # Of a million pairs of communities, nearly all have only their row's prior.
-        own = (self._seen > 0) | np.eye(*counts.shape, k=-1, dtype=bool)
+        own = (self._seen > 0) | np.eye(len(counts), counts.shape[1], k=-1, dtype=bool)
         least = self._prior.min(axis=1, keepdims=True)
         tables = [mean, np.sqrt(mean * (1 - mean) / (totals + 1))]
         for level in INTERVAL:
@@ -63,10 +63,9 @@ class LabelChain:
         weights = np.exp(self.factor.mean_log)
         chances = forward_backward(log_emissions, weights[0], weights[1:])[0]
         support = np.tile(np.arange(chances.shape[2], dtype=np.int32), (chances.shape[1], 1))
-        labels, tables = chances.argmax(axis=2).astype(np.int32), (chances, log_emissions)
-        return Partition(
-            labels, support, *(x.astype("f4") for x in tables), weights[0], weights[1:]
-        )
+        labels, tables = chances.argmax(axis=2), np.array([chances, log_emissions], np.float32)
+        chain = weights[0], weights[1:]
+        return Partition(labels.astype(np.int32), support, tables[0], tables[1], *chain)
 
 
 def _quantile(own: Array, rest: Array, level: float) -> Array:

@@ -98,8 +98,8 @@ class Level:
         ``pushed`` is what the levels below add to the means' gradient by following in turn. A
         gradient's size is added to some curvatures, so that no log moves by much more than 1.
         """
-        on_standard, on_data, on_sd, on_centre = (gradient[name] for name in self._names)
-        on_centre, on_sd = float(on_centre) / self._slope, float(on_sd)
+        on_standard, on_data, *scalars = (gradient[name] for name in self._names)
+        on_sd, on_centre = float(scalars[0]), float(scalars[1]) / self._slope
         if pushed is not None:
             on_standard, on_centre = on_standard + self.sd * pushed, on_centre + total(pushed)
             on_sd += float(pushed @ self.shift)

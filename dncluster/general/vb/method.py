@@ -129,7 +129,9 @@ class VariationalBayes:
 
     def approximate(self, start: Start, max_iter: int, tol: float, tick: Tick) -> Posterior:
         extras, kept, self._kept = start.extras, self._kept, None
-        partition = Partition(*(extras[f"partition:{name}"] for name in _PARTITION))
+        partition = Partition(
+            **{name: extras[f"partition:{name}"] for name in _PARTITION}, held=True
+        )
         rows = kept[1] if kept and kept[0] is extras else self._rows(partition, extras["key"])
         values = {name[6:]: value for name, value in extras.items() if name.startswith("value:")}
         chain = LabelChain(partition, self._present, self._geometry.given)

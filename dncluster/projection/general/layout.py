@@ -80,7 +80,8 @@ def _polish(
 ) -> tuple[float, float, Array]:
     """The best fit from these: its value, α and the centres."""
     size, dim = centres.shape
-    ascent, values = QuasiNewton(_Fit(blocks, dim, activity), _point(level, centres)), []
+    ascent = QuasiNewton(_Fit(blocks, dim, activity), _point(level, centres))
+    values: list[float] = []
     while len(values) < _ITERATIONS and ascent.advance():
         values.append(ascent.value)
         if len(values) > 3 and values[-1] - values[-4] < 0.1 * size:
@@ -111,7 +112,7 @@ def lay_out(
     centres = np.random.default_rng(0).normal(0, 0.05 / dim**0.5, (size, dim))
     centres[:, :size] += (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :dim]
     if known is not None:
-        old = np.isfinite(known).all(axis=1)
+        old = np.flatnonzero(np.isfinite(known).all(axis=1))
         centres = _turned(centres, known, old)
         centres[old] = known[old]
     best = _polish(blocks, level, _scaled(centres, lengths), activity)

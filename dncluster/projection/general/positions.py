@@ -127,7 +127,7 @@ class Positions:
         self._rho = 1 / (1 + self._z * self._square)
         self._k = k = self._excess - v * self._z * self._rho
         sending, receiving = self._tables.transpose(0, 2, 1)
-        s, self._s2 = 1.0, 1.0
+        s = self._s2 = np.ones((), dtype=np.float32)
         if self._s:
             s = np.exp(self._s.mean).take(actor)
             self._s2 = np.exp(2 * self._s.mean + self._s.variance).take(actor)
@@ -264,7 +264,7 @@ class Positions:
 def sample(factors: State, rng: np.random.Generator) -> State:
     """One draw of the geometry's entries."""
     names = [n for n in ("sender_propensity", "precision", "receiver_scaling") if n in factors]
-    state = {name: np.exp(rng.normal(*factors[name])) for name in names}
+    state: State = {name: np.exp(rng.normal(*factors[name])) for name in names}
     location, scale = factors["sender_propensity"]
     means = factors["means"]
     noise = rng.standard_normal(means.shape, dtype=np.float32)
