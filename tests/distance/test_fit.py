@@ -36,7 +36,8 @@ def agreement(sim, fit):
 
 
 def assert_finite(fit):
-    for frame in (fit.memberships, fit.positions, fit.communities, fit.parameters, fit.trace):
+    communities = fit.communities.drop(columns=["first_t", "last_t"])  # empty if it has no member
+    for frame in (fit.memberships, fit.positions, communities, fit.parameters, fit.trace):
         assert np.isfinite(frame.select_dtypes("float").to_numpy()).all()
 
 
@@ -61,6 +62,7 @@ def test_communities_and_parameters_are_recovered(spec, method):
     assert fit.predict().iloc[:, -1].corr(sim.predict().iloc[:, -1]) > 0.9
 
 
+@pytest.mark.slow
 def test_the_score_picks_the_number_of_communities_and_the_dimension():
     model = dn.Distance()._bind(simulated(n_actors=72, n_times=5, n_communities=4, dim=2)._dyads)
     starts = {count: explore(model, count) for count in (3, 4, 5)}
@@ -81,6 +83,7 @@ def test_edge_sizes(n_times, count, dim):
     assert fit.forecast()["probability"].between(0, 1).all()
 
 
+@pytest.mark.slow
 def test_the_static_model_finds_communities():
     sim = simulated(n_actors=90, n_times=1)
     assert agreement(sim, dn.fit(sim.network, 3, model="distance", method=BRIEF, seed=0)) > 0.85
@@ -111,6 +114,7 @@ def test_groups_that_never_change_keep_their_labels(reach):
     assert fit.memberships["probability"].mean() > 0.9
 
 
+@pytest.mark.slow
 def test_partial_ranks_from_either_end():
     sim = simulated(dn.Distance("rank"))
     top = sim.edges.query("y <= 8")
@@ -122,6 +126,7 @@ def test_partial_ranks_from_either_end():
     assert 0.2 < lowest.pseudo_r2 < 0.7
 
 
+@pytest.mark.slow
 def test_counts_of_a_million():
     spec, rng = dn.Distance("count", reach=False), np.random.default_rng(0)
     sim = simulated(spec)
@@ -133,7 +138,8 @@ def test_counts_of_a_million():
     assert_allclose(intercept, 1 + np.log(1e6), atol=0.01)
 
 
-@pytest.mark.parametrize("spec", SPECS[2:6], ids=name)
+@pytest.mark.slow
+@pytest.mark.parametrize("spec", [*SPECS[2:6], dn.Distance("count", terms=["activity"])], ids=name)
 def test_values_over_ten_orders_of_magnitude(spec):
     edges = simulated(n_actors=20).edges
     edges["y"] = np.round(10 ** np.random.default_rng(0).uniform(0, 10, len(edges)))

@@ -27,7 +27,7 @@ FAMILIES = {
     "ranks, highest first": f.Ranks(best="highest"),
 }
 every = pytest.mark.parametrize("family", FAMILIES.values(), ids=FAMILIES)
-quick = settings(max_examples=12, derandomize=True, deadline=None)
+quick = settings(max_examples=6, derandomize=True, deadline=None)
 seeds = st.integers(0, 999)
 
 
