@@ -14,7 +14,7 @@ METHODS = {
     "distance": {"model": dn.Distance(terms=[])},
 }
 SHORT = dn.MCMC(draws=300, chains=1)
-"""For a model in the wrong geometry."""
+"""For all but the Gibbs sampler on its own design, whose convergence is reported."""
 BANDS = (0.5, 0.7, 0.9, 0.99, np.inf)
 
 
@@ -34,8 +34,8 @@ def measure(truth, transitions, method, seed):
     began = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        wrong = (truth, method) in (("projection", "distance"), ("distance", "gibbs"))
-        options = METHODS[method] | ({"method": SHORT} if wrong else {})
+        short = method != "vb" and (truth, method) != ("projection", "gibbs")
+        options = METHODS[method] | ({"method": SHORT} if short else {})
         fit = dn.fit(sim.network, 6, seed=seed, **options)
     seconds = time.process_time() - began
     labels = sim.memberships["community"].to_numpy()
@@ -66,7 +66,7 @@ def measure(truth, transitions, method, seed):
     return row
 
 
-def run(truth, method, count=25):
+def run(truth, method, count=10):
     """A frame with ``count`` data sets of each kind of transitions."""
     cases = [
         {"truth": truth, "transitions": transitions, "method": method, "seed": REPORT_SEED + k}

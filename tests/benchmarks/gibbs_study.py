@@ -40,7 +40,7 @@ def calibration(rows):
     return pd.DataFrame(table, index=pd.Index(designs.BANDS[:-1], name="from"))
 
 
-def main(count=5):
+def main(count=3):
     for method in ("gibbs", "vb"):
         rows = designs.run("projection", method, count)
         kinds = dict(list(rows.groupby("transitions")))

@@ -2,7 +2,7 @@
 
 python tests/benchmarks/paper.py [table1] [baselines] [table2] [bic] [trade] [--count N]
 
-N is the number of data sets in each row; Table 1 has five times as many for VB.
+N is the number of data sets in each row; VB on its own design has ten.
 """
 
 import argparse
@@ -35,7 +35,7 @@ def medians(table, by, columns):
 
 def table1(count):
     parts = [
-        designs.run(truth, method, 5 * count if method == "vb" else count)
+        designs.run(truth, method, 10 if (truth, method) == ("projection", "vb") else count)
         for truth in TRUTHS
         for method in designs.METHODS
     ]
@@ -128,7 +128,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "parts", nargs="*", default=["table1", "baselines", "table2", "bic", "trade"]
     )
-    parser.add_argument("--count", type=int, default=5)
+    parser.add_argument("--count", type=int, default=3)
     asked = parser.parse_args()
     sets = [
         {"transitions": transitions, "seed": REPORT_SEED + k}

@@ -41,3 +41,11 @@ def test_an_interrupt_is_not_swallowed():
 
     with pytest.raises(KeyboardInterrupt):
         DiagonalHamiltonian(3).advance(np.random.default_rng(0), SCALES, interrupt, SCALES, 3, True)
+
+
+def test_a_rejection_turns_the_momentum_back():
+    """Or momentum that is kept would not leave the density as it is."""
+    sampler = DiagonalHamiltonian(3, persistence=1.0)
+    sampler.memory[-3:] = 1, 2, 3
+    sampler.advance(np.random.default_rng(0), np.ones(3), log_gammas, 1e200 * SCALES, 3, False)
+    assert sampler.memory[-3:].tolist() == [-1, -2, -3]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .initial import continued, first_factors
 _TRIAL = 8
 """Iterations after which the labels have all but settled, and two dimensions can be compared."""
 _MOST_ITERATIONS = 80
+_MOST_RESTARTS = 5
 _TOL = 1e-5
 _PINNED = 0.004
 """The share of the labels that the exact likelihood must change, to be worth a second ascent."""
@@ -76,30 +78,35 @@ class Starter:
         def emptied(fit: CoordinateAscent) -> bool:
             return not partition.held and _occupied(fit.weights) < _occupied(weights)
 
-        densities = Densities(self.dyads, weights)
-        fit = trial(densities, weights, dim) if dim else self._best_dim(densities, weights, trial)
-        if not emptied(fit):
-            fit.run(_MOST_ITERATIONS, _TOL)
+        def converged(fit: CoordinateAscent) -> CoordinateAscent:
+            if emptied(fit) or emptied(fit.run(_MOST_ITERATIONS, _TOL)) or partition.held:
+                return fit
             doubt = 1 - weights.max(axis=2).mean() + _changed(fit.weights, weights)
-            fit = fit if partition.held or doubt < _PINNED / 4 else self._unpinned(fit)
+            return self._unpinned(fit) if doubt > _PINNED / 4 else fit
+
+        densities = Densities(self.dyads, weights)
+        most = largest_dim(partition.n_communities, self.dyads.n_actors)
+        first = trial(densities, weights, dim or densities.rank(most))
+        fit = converged(
+            first if dim else self._narrowed(first, densities, partial(trial, densities, weights))
+        )
+        if not dim and not emptied(fit) and _changed(fit.weights, weights) > 0.02:
+            # Wrong labels blur the densities, and so misstate their rank.
+            densities = Densities(self.dyads, fit.weights)
+            if (rank := densities.rank(most)) not in (fit.dim, first.dim):
+                other = converged(trial(densities, fit.weights, rank))
+                fit = max(fit, other, key=lambda fit: fit.bound)
         return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
 
-    def _best_dim(
-        self, densities: Densities, weights: Array, trial: Callable[..., CoordinateAscent]
+    def _narrowed(
+        self, best: CoordinateAscent, densities: Densities, trial: Callable[[int], CoordinateAscent]
     ) -> CoordinateAscent:
-        """Take the rank of the communities' tie densities, then fewer while the bound rises."""
-        most = largest_dim(weights.shape[2], self.dyads.n_actors)
-        best = trial(densities, weights, densities.rank(most))
-        if _changed(best.weights, weights) > 0.05:
-            # Wrong labels blur the densities, and so misstate their rank.
-            weights, densities = best.weights, Densities(self.dyads, best.weights)
-            if (rank := densities.rank(most)) != best.dim:
-                best = self._better(best, trial(densities, weights, rank))
+        """Try one dimension fewer for as long as that raises the bound."""
         # A dimension adds a coordinate to each position. One that earns a nat for each is safe.
         while (dim := best.dim) > 2:
             if densities.gain(dim) > self.dyads.present.sum():
                 break
-            if (best := self._better(best, trial(densities, weights, dim - 1))).dim == dim:
+            if (best := self._better(best, trial(dim - 1))).dim == dim:
                 break
         return best
 
@@ -116,9 +123,13 @@ class Starter:
                 fit.run(_TRIAL, _TOL)
 
     def _unpinned(self, fit: CoordinateAscent) -> CoordinateAscent:
-        """If the bound has pinned labels that the exact likelihood would change, begin again."""
-        freed = fit.finish()
-        if _changed(freed.actors.weights, fit.weights) < _PINNED:
-            return fit
-        again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL)
-        return max(fit, again, key=lambda fit: fit.bound)
+        """While the bound pins labels that the exact likelihood would change, begin again."""
+        for _ in range(_MOST_RESTARTS):
+            freed = fit.finish()
+            if _changed(freed.actors.weights, fit.weights) < _PINNED:
+                break
+            again = self.ascent(freed).run(_MOST_ITERATIONS, _TOL)
+            if again.bound <= fit.bound:
+                break
+            fit = again
+        return fit

@@ -39,13 +39,13 @@ def totals(dyads, q):
 
 
 def sweep(dyads, q):
-    """The means, covariances, label weights and propensities after one pass over the actors."""
+    """The means, covariances, label weights, propensities and entropy after one sweep."""
     means, covariances = q.actors.means.copy(), q.actors.covariances.astype(float)
     n_times, n, dim = means.shape
     s, s_variance = scaling_moments(q)
     u, chain = q.directions.mean, np.exp(q.chain.mean_log)
     weights, propensity = np.empty((n_times, n, len(u))), np.empty(n)
-    snapshots = [dyads.snapshot(t) for t in range(n_times)]
+    entropy, snapshots = 0, [dyads.snapshot(t) for t in range(n_times)]
     for i, tau in enumerate(q.precision.mean):
         inverse, base = np.empty((n_times, dim, dim)), np.empty((n_times, dim))
         for t, y in enumerate(snapshots):
@@ -57,7 +57,10 @@ def sweep(dyads, q):
         pulls = u @ inverse
         along, held, pull = base @ u.T, (pulls * u).sum(axis=2), tau * q.propensity.mean[i]
         emissions = pull * along + 0.5 * pull**2 * held
-        w = weights[:, i] = forward_backward(emissions[:, None], chain[0], chain[1:])[0][:, 0]
+        marginals, moves, log_sum = forward_backward(emissions[:, None], chain[0], chain[1:])
+        w = weights[:, i] = marginals[:, 0]
+        entropy += log_sum[0] - np.vdot(w, emissions) + 0.5 * np.linalg.slogdet(inverse)[1].sum()
+        entropy -= np.vdot(np.vstack([w[0], moves]), q.chain.mean_log)
 
         def excess(r, w=w, along=along, held=held, tau=tau):
             location = (w * (along + tau * r * held)).sum() - 1 / q.priors.propensity_scale
@@ -70,7 +73,7 @@ def sweep(dyads, q):
         means[:, i] = np.einsum("tg,tga->ta", w, modes)
         offsets = modes - means[:, i, None]
         covariances[:, i] = inverse + np.einsum("tg,tga,tgb->tab", w, offsets, offsets)
-    return means, covariances, weights, propensity
+    return means, covariances, weights, propensity, entropy
 
 
 def shared_bound(arrays, squares, q):

@@ -84,6 +84,17 @@ def test_the_effects_and_the_scale_are_the_closed_forms(case):
         assert actors_of(fit)["s"]["mean"].mean() == pytest.approx(1)
 
 
+def test_empirical_bayes_matches_the_priors_means():
+    sim = dn.simulate(n_actors=20, n_times=2, seed=1)
+    q = at_centres(sim._dyads, np.eye(6)[sim._state["labels"]], 3)
+    q = replace(q, precision=Gamma(10.0, np.linspace(0.2, 1, 20)))
+    state = ascent(sim._dyads, q, SCALES).state
+    state.update_priors()
+    priors, tau = unpack(state, q).priors, q.precision.mean
+    assert priors.precision_shape * priors.precision_scale == pytest.approx(tau.mean())
+    assert priors.propensity_scale == pytest.approx(np.mean(tau * q.propensity.mean))
+
+
 def test_the_bound_keeps_its_constants():
     """It lies just under the evidence, which a tiny network lets us integrate from the prior."""
     rng, draws = np.random.default_rng(0), 400_000

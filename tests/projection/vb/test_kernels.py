@@ -33,7 +33,9 @@ def test_the_sweep_equals_the_reference(simd_path, case):
     fit.update_actors()
     new = unpack(fit.state, q)
     found = new.actors.means, new.actors.covariances, new.actors.weights, new.propensity.mean
-    for ours, theirs in zip(found, reference.sweep(dyads, q), strict=True):
+    for ours, theirs in zip(
+        (*found, fit.state.scalars["entropy"]), reference.sweep(dyads, q), strict=True
+    ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3)
     np.testing.assert_allclose(fit.state.arrays["sums"].sum(1), found[0].sum(0), atol=1e-4)
     squares = (found[0] ** 2).sum(axis=(0, 2)) + np.einsum("tiaa->i", found[1])
