@@ -12,7 +12,6 @@ from common import DATA, REPORT_SEED, study
 
 import dncluster as dn
 
-
 PAPERS = dn.Projection(terms=[])
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _TRIAL = 8
 """Iterations after which the labels have all but settled, and two dimensions can be compared."""
 _MOST_ITERATIONS = 80
 _MOST_RESTARTS = 5
+_DWINDLING = 3
 _TOL = 1e-5
 _PINNED = 0.004
 """The share of the labels that the exact likelihood must change, to be worth a second ascent."""
@@ -38,6 +40,20 @@ def _occupied(weights: Array) -> int:
 def _changed(first: Array, second: Array) -> float:
     """The share of the most probable labels on which two sets of weights differ."""
     return float(np.mean(first.argmax(axis=2) != second.argmax(axis=2)))
+
+
+def _revived(weights: Array) -> Array | None:
+    """Where a community all but vanishes, give it back its members of the snapshot next door.
+
+    No actor would return to it alone, as no partner is there. None if none vanishes.
+    """
+    labels, size = weights.argmax(axis=2), weights.shape[2]
+    steps = list(pairwise(range(len(labels))))
+    for known, t in steps + [step[::-1] for step in reversed(steps)]:
+        before, now = (np.bincount(labels[k], minlength=size) for k in (known, t))
+        members = (_DWINDLING * (now + 1) < before)[labels[known]]
+        labels[t, members] = labels[known, members]
+    return np.eye(size)[labels] if (labels != weights.argmax(axis=2)).any() else None
 
 
 def _holding(q: Factors, partition: Partition) -> Factors:
@@ -90,12 +106,15 @@ class Starter:
         fit = converged(
             first if dim else self._narrowed(first, densities, partial(trial, densities, weights))
         )
-        if not dim and not emptied(fit) and _changed(fit.weights, weights) > 0.02:
+        if not partition.held and (revived := _revived(fit.weights)) is not None:
+            again = trial(Densities(self.dyads, revived), revived, fit.dim)
+            fit = max(fit, converged(again), key=lambda fit: fit.bound)
+        if not dim and not emptied(fit) and _changed(fit.weights, weights) > 0.01:
             # Wrong labels blur the densities, and so misstate their rank.
             densities = Densities(self.dyads, fit.weights)
             if (rank := densities.rank(most)) not in (fit.dim, first.dim):
-                other = converged(trial(densities, fit.weights, rank))
-                fit = max(fit, other, key=lambda fit: fit.bound)
+                again = trial(densities, fit.weights, rank)
+                fit = max(fit, converged(again), key=lambda fit: fit.bound)
         return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
 
     def _narrowed(

@@ -91,7 +91,7 @@ def statistics(draws, ties, seen):
     }
 
 
-def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS):
+def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS, hamiltonian=True):
     rng = np.random.default_rng(0)
     present = np.ones((T, N), dtype=bool)
     present[1, 2] = False
@@ -111,9 +111,9 @@ def z_scores(directed, count, dim, priors=PRIORS, sweeps=SWEEPS):
     for _ in range(WARMUP + sweeps):
         ties.append(new_ties(state, seen, directed, rng))
         codes[:, :, :N] = observed + TIE_OUT * ties[-1] + TIE_IN * ties[-1].swapaxes(1, 2)
-        chain.advance(1, WARMUP)
+        chain.advance(1, WARMUP * hamiltonian)
         states.append(state := chain.state())
-    assert chain._joint.arrays["scales"].any()
+    assert chain._joint.arrays["scales"].any() == hamiltonian
 
     draws = {name: np.array([state[name] for state in states[WARMUP:]]) for name in independent}
     expected = statistics(independent, independent_ties, seen)
@@ -133,12 +133,20 @@ def failures(scores):
     ("directed", "count", "dim"),
     [
         (True, 3, 3),
-        (False, 3, 2),
-        *(pytest.param(*case, marks=pytest.mark.slow) for case in [(True, 2, 1), (False, 2, 4)]),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [(False, 3, 2), (True, 2, 1), (False, 2, 4)]
+        ),
     ],
 )
 def test_sweeps_keep_the_prior(directed, count, dim):
     assert not failures(z_scores(directed, count, dim))
+
+
+@pytest.mark.parametrize("directed", [True, False])
+def test_the_conditionals_alone_keep_the_prior(directed):
+    """The Hamiltonian move would mend an error in the draw of α."""
+    assert not failures(z_scores(directed, 2, 2, hamiltonian=False))
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,18 @@ def test_wrong_labels_are_mended_and_the_score_is_the_bound(sim):
     assert start.score == pytest.approx(-2 * posterior.trace["elbo"].max(), abs=2)
 
 
+def test_a_community_that_the_search_lost_at_two_snapshots_is_found_again():
+    sim = dn.simulate(n_times=5, transitions="transitory", seed=1)
+    truth, cosines = sim._state["labels"], sim._state["centres"] @ sim._state["centres"].T
+    lost, nearest = np.unravel_index(np.triu(cosines, 1).argmax(), cosines.shape)
+    labels = truth.copy()
+    labels[2:4][labels[2:4] == lost] = nearest
+    posterior = fitted(sim, labels)[1]
+    assert (
+        adjusted_rand(truth, posterior.mean["labels"]) > 0.97 > adjusted_rand(truth, labels) + 0.02
+    )
+
+
 def test_held_labels_keep_their_probabilities(sim):
     labels = spoiled(sim._state["labels"])
     posterior = fitted(sim, labels, held=True)[1]
