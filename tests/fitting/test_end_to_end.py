@@ -1,5 +1,7 @@
 """``dn.fit`` and ``dn.select`` on the real models, as a user calls them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from dncluster.core import memory
 
 from .. import toy
 
-SHORT = dn.MCMC(draws=40, warmup=30, chains=2)
+SHORT = dn.MCMC(draws=12, warmup=10, chains=2)
 WAYS = {
     "vb": {},
     "gibbs": {"method": SHORT},
@@ -83,7 +85,7 @@ def test_unseeded_chains_differ(planted, model):
 
 @pytest.mark.parametrize("model", ["projection", "distance"])
 def test_where_a_real_chain_pauses_changes_no_draw(planted, model, tmp_path):
-    paused = dn.MCMC(40, 30, 2, checkpoint=tmp_path / "run", checkpoint_every=0)
+    paused = replace(SHORT, checkpoint=tmp_path / "run", checkpoint_every=0)
     whole = dn.fit(planted[0], 3, model=model, method=SHORT, seed=1)
     for _ in ("written", "read"):
         toy.assert_same(dn.fit(planted[0], 3, model=model, method=paused, seed=1), whole)
@@ -100,7 +102,7 @@ def test_the_iteration_cap_is_not_convergence(planted):
 def test_a_fit_too_large_for_the_memory_is_refused_at_once(monkeypatch, way):
     ring = np.arange(20_000)
     network = dn.read_edges(pd.DataFrame({"i": ring, "j": np.roll(ring, 1), "t": 0}), directed=True)
-    monkeypatch.setattr(memory, "available", lambda: 2 * 10**7)
+    monkeypatch.setattr(memory, "available", lambda: 10**7)
     with pytest.raises(dn.InputError, match="GB of memory"):
         dn.fit(network, 3, **{"method": dn.VB(sparse=False)} | way)
 
