@@ -60,7 +60,7 @@ class DistanceGeometry:
         if self._scaled:
             reach = state["reach"].astype(np.float64)
             beta_in, beta_out = (
-                float(state.get(k, state.get("beta"))) for k in ("beta_in", "beta_out")
+                float(state[k if k in state else "beta"]) for k in ("beta_in", "beta_out")
             )
             eta, level = eta * ((beta_in / reach)[j] + (beta_out / reach)[i]), beta_in + beta_out
         elif self.reach:

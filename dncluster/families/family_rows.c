@@ -79,7 +79,8 @@ INLINE void store_some(float *to, vf x, ptrdiff_t count) {
 
 INLINE term density(const family_state *f, int kind, vf eta, vf y) {
     vi tie = v_less(v_set(0.0f), y);
-    if (kind == FAMILY_BERNOULLI) return bernoulli(eta, v_exp(v_max(-v_abs(eta), v_set(-30.0f))), tie);
+    if (kind == FAMILY_BERNOULLI)
+        return bernoulli(eta, v_exp(v_max(-v_abs(eta), v_set(-30.0f))), tie);
     if (kind == FAMILY_POISSON) return poisson(eta, tie, y);
     if (kind == FAMILY_NEGATIVE_BINOMIAL)
         return negative_binomial(eta + (float)f->theta, y, (float)f->scale);

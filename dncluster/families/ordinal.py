@@ -1,6 +1,6 @@
 """Ordered categories: signed ties and ratings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
@@ -43,8 +43,8 @@ class Ordinal(Family):
                 f"{len(levels):,}. Group the values into levels, or use ties='continuous'."
             )
         cutpoints = logit(np.cumsum(counts[:-1]) / counts.sum())
-        shape = {"levels": tuple(levels.tolist()), "gaps": tuple(np.diff(cutpoints).tolist())}
-        return cls(level=-float(cutpoints[cls(**shape).anchor]), **shape)
+        family = cls(levels=tuple(levels.tolist()), gaps=tuple(np.diff(cutpoints).tolist()))
+        return replace(family, level=-float(cutpoints[family.anchor]))
 
     @property
     def zero(self) -> int:

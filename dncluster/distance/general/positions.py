@@ -213,7 +213,7 @@ def sample(factors: State, rng: np.random.Generator) -> State:
     state = {
         name: np.asarray(factors[name][0]) for name in (*_SAMPLED, *_SCALARS) if name in factors
     }
-    state |= {name: rng.normal(*factors[name]) for name in ("positions", "centres")}
+    state |= {name: np.asarray(rng.normal(*factors[name])) for name in ("positions", "centres")}
     if "reach" in state:
         scale = factors["reach"][1] / state["reach"]
         state["reach"] = state["reach"] * np.exp(rng.normal(0, np.sqrt(np.log1p(scale**2))))

@@ -81,7 +81,7 @@ def _effects(found: Found, units: Units, placer: Placer) -> Marginals:
             scale = information[REACH:] ** -0.5
             marginals.log_normal(name, np.log(value) - scale**2 / 2, scale)
         else:
-            marginals.normal(name, value, np.linalg.norm([one[name] - value for one in moved]))
+            marginals.normal(name, value, np.sqrt(sum((one[name] - value) ** 2 for one in moved)))
     return marginals
 
 
@@ -110,9 +110,10 @@ def sample(posterior: Posterior, units: Units, rng: np.random.Generator) -> Stat
     shrink = units.length(units.theta(mean)) / units.length(theta)
     counts = np.vstack([factors["initial_counts"], factors["transition_counts"]])
     chain = np.array([rng.dirichlet(row) for row in counts])
-    weights = (factors[name] for name in ("log_emissions", "initial", "transitions"))
     return units.effects(theta) | {
-        "labels": sample_paths(*weights, rng),
+        "labels": sample_paths(
+            factors["log_emissions"], factors["initial"], factors["transitions"], rng
+        ),
         **{name: shrink * rng.normal(mean[name], sd[name]) for name in ("positions", "centres")},
         "shapes": shrink**2 * mean["shapes"],
         "initial": chain[0],

@@ -50,7 +50,8 @@ static void pull_back(const dyad_row *row) {
         EACH {
             vf force = v_load(r.gradient + j), theirs = THEIRS(k);
             total += force * (r.product ? theirs : own - theirs);
-            add(r.to_partners + k * r.partner_stride + j, force * (r.product ? v_set(own) : theirs - own));
+            force *= r.product ? v_set(own) : theirs - own;
+            add(r.to_partners + k * r.partner_stride + j, force);
         }
         r.to_sender[k * r.sender_stride] += (float)v_sum(total);
     }

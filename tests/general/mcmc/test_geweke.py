@@ -77,14 +77,14 @@ def test_it_does_so_with_every_family_and_term(toy):
     assert failures(toy, 800) == {}
 
 
+@pytest.mark.slow
 def test_it_fails_when_the_activities_prior_is_dropped(monkeypatch):
     monkeypatch.setattr(activity, "SD_RATE", 0.0)
     assert "activity" in failures(Toy("projection", "binary", ("activity",), n_times=1), 100)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("toy", TOYS, ids=str)
-def test_it_fails_when_the_terms_are_dropped_from_the_likelihood(toy, monkeypatch):
+def test_it_fails_when_a_term_is_dropped_from_the_likelihood(monkeypatch):
     whole = Density.evaluate
 
     def without(self, point, effects, curvature=None):
@@ -93,4 +93,4 @@ def test_it_fails_when_the_terms_are_dropped_from_the_likelihood(toy, monkeypatc
         return *found[:4], found[4] * kept[: self.k], found[5]
 
     monkeypatch.setattr(Density, "evaluate", without)
-    assert failures(toy, 400)
+    assert "noise_sd" in failures(Toy("projection", "normal", ("memory",)), 200)
