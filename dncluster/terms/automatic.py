@@ -3,6 +3,7 @@
 Each test allows for the communities that the search found, and none needs a fit.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ LEAST_RATIO = 1.4
 """Of the odds, or the rates, that a term must make a difference of."""
 _SWAPS = 3000
 _MOST_TIES = 400_000
+_LARGEST_TABLE = 1_000_000
 
 
 def supported(dyads: Dyads, labels: Array) -> tuple[str, ...]:
@@ -45,7 +47,7 @@ def persistence(dyads: Dyads, labels: Array) -> dict[str, tuple[float, float]]:
     Whatever the actors' degrees, in the next snapshot the first two pairs are then as likely to be
     tied as the other two, unless pairs remember.
     """
-    n, rng = np.int64(dyads.n_actors), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     early = dyads.rows_at(dyads.n_times - 1).start
     ties = np.flatnonzero(dyads.is_tie[: early : early // _MOST_TIES + 1])
     ties = rng.permutation(ties)[: 20 * _SWAPS] if len(ties) > 20 * _SWAPS else ties
@@ -66,29 +68,40 @@ def persistence(dyads: Dyads, labels: Array) -> dict[str, tuple[float, float]]:
     a, b = order[:-1], order[1:]
     usable = (strata[a] == strata[b]) & (i[a] != j[b]) & (i[b] != j[a])
     a, b = (end[usable][:: np.count_nonzero(usable) // (4 * _SWAPS) + 1] for end in (a, b))
-    keys = (dyads.t * n + dyads.i) * n + dyads.j
-
-    def tied(t: Array, i: Array, j: Array) -> Array:
-        if not dyads.directed:
-            i, j = np.minimum(i, j), np.maximum(i, j)
-        wanted = (t * n + i) * n + j
-        places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        unlisted = np.nan if dyads.unlisted_missing else 0.0
-        return np.where(keys[places] == wanted, np.abs(np.sign(dyads.y[places])), unlisted)
-
+    tied = _lookup(dyads)
     swappable = (tied(t[a], i[a], j[b]) == 0) & (tied(t[a], i[b], j[a]) == 0)
     a, b = a[swappable], b[swappable]
     senders, receivers = i[[a, b, a, b]], j[[a, b, b, a]]
     found = {"memory": tied(t[a] + 1, senders, receivers)}
     if dyads.directed:
         found["reciprocity"] = tied(t[a] + 1, receivers, senders)
-    distinct = len(np.union1d(a, b))
+    distinct = int(np.count_nonzero(np.bincount(np.r_[a, b])))
     return {name: _odds_ratio(later, distinct) for name, later in found.items()}
+
+
+def _lookup(dyads: Dyads) -> Callable[[Array, Array, Array], Array]:
+    """A function of ``t, i, j`` that is 1 for a tie, 0 for none and NaN if unobserved."""
+    n, unlisted = np.int64(dyads.n_actors), np.nan if dyads.unlisted_missing else 0.0
+    keys, table = (dyads.t * n + dyads.i) * n + dyads.j, None
+    if dyads.n_times * n * n <= _LARGEST_TABLE:
+        table = np.full(dyads.n_times * n * n, unlisted, dtype=np.float32)
+        table[keys] = np.abs(np.sign(dyads.y))
+
+    def tied(t: Array, i: Array, j: Array) -> Array:
+        if not dyads.directed:
+            i, j = np.minimum(i, j), np.maximum(i, j)
+        wanted = (t * n + i) * n + j
+        if table is not None:
+            return table.take(wanted)
+        places = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+        return np.where(keys[places] == wanted, np.abs(np.sign(dyads.y[places])), unlisted)
+
+    return tied
 
 
 def _odds_ratio(later: Array, distinct: int) -> tuple[float, float]:
     """Of the first two rows against the last two, which stand for so many ties at most."""
-    later = later[:, ~np.isnan(later).any(axis=0)]
+    later = later.compress(~np.isnan(later.sum(axis=0)), axis=1)
     count = 2 * later.shape[1]
     hits = np.array([later[:2].sum(), later[2:].sum()])
     table = np.array([hits, count - hits]) * min(1, distinct / max(count, 1)) + 0.5

@@ -39,7 +39,9 @@ def blocks(hubs=0.0, memory=0.0, reciprocity=0.0, noise=None):
     ],
     ids=str,
 )
-def test_the_terms_that_made_the_ties_are_taken(options, taken):
+@pytest.mark.parametrize("table", [0, 10**6])
+def test_the_terms_that_made_the_ties_are_taken(options, taken, table, monkeypatch):
+    monkeypatch.setattr("dncluster.terms.automatic._LARGEST_TABLE", table)
     found = set(supported(*blocks(**options)))
     # Memory raises the density from the first snapshot to the later ones, which is activity.
     assert found == taken or (taken and found == taken | {"activity"})
