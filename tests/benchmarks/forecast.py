@@ -14,7 +14,7 @@ from sklearn.linear_model import LogisticRegression
 import dncluster as dn
 
 NAMES = (*real.CONTACTS, "knecht", "sampson", "trade", "got")
-OTHERS = ("newcomb", "senate", "coldwar", "collegemsg", "bitcoin_alpha")
+OTHERS = ("newcomb", "senate", "coldwar", "collegemsg")
 """These are not in the means."""
 
 
@@ -29,7 +29,7 @@ def read(name):
         return real.trade_ties()
     if name == "newcomb":
         ranks = pd.read_csv(DATA / "newcomb.csv")
-        return dn.read_edges(ranks.assign(y=ranks["y"].between(1, 4)))
+        return real.quiet(dn.read_edges, ranks.assign(y=ranks["y"].between(1, 4)))
     path = next(DATA.glob(f"{name}.*"))
     options = {"directed": name not in ("got", "senate", "coldwar"), "threshold": 0}
     options |= {"freq": 28 * 86400} if name == "collegemsg" else {}
