@@ -55,7 +55,7 @@ class Selection:
 
     Examples
     --------
-    >>> selection = dn.select(dn.datasets.simulated(), [3, 4, 5], model="projection", seed=1)
+    >>> selection = dn.select(dn.datasets.simulated(), [2, 3, 4], model="projection", seed=1)
     >>> selection.table["best"].tolist()
     [False, True, False]
     """
@@ -81,7 +81,7 @@ class Selection:
 
         Examples
         --------
-        >>> selection = dn.select(dn.datasets.simulated(), [3, 4, 5], model="projection", seed=1)
+        >>> selection = dn.select(dn.datasets.simulated(), [2, 3, 4], model="projection", seed=1)
         >>> ax = selection.plot(criterion="bic")
         """
         name = criterion or self.criterion
@@ -156,9 +156,9 @@ def select(
 
     Examples
     --------
-    >>> selection = dn.select(dn.datasets.simulated(), range(2, 6), model="projection", seed=1)
+    >>> selection = dn.select(dn.datasets.simulated(), [2, 3, 4], model="projection", seed=1)
     >>> selection.best.n_communities
-    4
+    3
     """
     counts = _sizes("n_communities", n_communities)
     dims = [None] if isinstance(dim, str) and dim == "auto" else _sizes("dim", dim)

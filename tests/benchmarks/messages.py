@@ -1,4 +1,4 @@
-"""collegemsg by week on both paths: time, and AUC on a held-out tenth of the dyads."""
+"""collegemsg by week beside temporal Leiden, and again with a tenth of its dyads held out."""
 
 import time
 from dataclasses import replace
@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 import real
 from common import DATA, REPORT_SEED, study
+from leiden import temporal_leiden
 
 import dncluster as dn
 
 
+def weekly():
+    options = {"freq": 7 * 86400, "presence": "active", "threshold": 0, "directed": True}
+    return real.quiet(dn.read_edges, DATA / "collegemsg.parquet", **options)
+
+
 def held_out():
     """The network with a tenth of its dyads unobserved, and those dyads with their values."""
-    options = {"freq": 7 * 86400, "presence": "active", "threshold": 0, "directed": True}
-    network = real.quiet(dn.read_edges, DATA / "collegemsg.parquet", **options)
+    network = weekly()
     dyads, rng, kept, hidden = network._dyads, np.random.default_rng(REPORT_SEED), [], []
     for t in range(dyads.n_times):
         y = dyads.snapshot(t)
@@ -29,15 +34,23 @@ def held_out():
     return dn.Network._from_parts(dyads, network.actors, network.times, []), pd.concat(hidden)
 
 
-def measure(sparse, size):
-    network, hidden = held_out()
+def measure(task):
+    if task == "held out":
+        network, hidden = held_out()
+    else:
+        network = weekly()
+    if task == "leiden":
+        return {"seconds": temporal_leiden(network, seed=REPORT_SEED).attrs["seconds"]}
     began = time.process_time()
-    fit = real.quiet(dn.fit, network, size, method=dn.VB(sparse=sparse), seed=REPORT_SEED)
-    row = {"cpu_seconds": time.process_time() - began, "dim": fit.dim, "converged": fit.converged}
-    scored = hidden.merge(fit.predict(hidden[["i", "j", "t"]]), on=["i", "j", "t"])
-    row["predicted_over_observed"] = scored["probability"].sum() / scored["y"].sum()
-    return row | {"auc": dn.metrics.auc(scored["y"], scored["probability"])}
+    fit = real.quiet(dn.fit, network, seed=REPORT_SEED)
+    row = {"seconds": time.process_time() - began, "n_communities": fit.n_communities}
+    if task == "held out":
+        scored = hidden.merge(fit.predict(hidden[["i", "j", "t"]]), on=["i", "j", "t"])
+        row["predicted_over_observed"] = scored["probability"].sum() / scored["y"].sum()
+        row["auc"] = dn.metrics.auc(scored["y"], scored["probability"])
+    return row
 
 
 if __name__ == "__main__":
-    print(study("messages", [{"sparse": s, "size": 4} for s in (True, False)], measure).round(3))
+    cases = [{"task": task} for task in ("whole", "leiden", "held out")]
+    print(study("messages", cases, measure).round(3).to_string())

@@ -4,8 +4,10 @@ python tests/benchmarks/misfits.py
 """
 
 import numpy as np
+import pandas as pd
 from common import REPORT_SEED, study
 from real import quiet
+from scipy.optimize import linear_sum_assignment
 
 import dncluster as dn
 
@@ -43,7 +45,11 @@ def measure(design, seed):
     network, labels = DESIGNS[design](np.random.default_rng(seed))
     model = dn.Projection(ties=design if design in ("count", "continuous", "ordinal") else "binary")
     fit = quiet(dn.fit, network, model=model, seed=seed)
+    found = fit.memberships
+    table = pd.crosstab(labels[found["t"], found["actor"]], found["community"]).to_numpy()
     return {
+        "stated": found["probability"].mean(),
+        "correct": table[linear_sum_assignment(table, maximize=True)].sum() / len(found),
         "right": fit.n_communities == labels.max() + 1,
         "adjusted_rand": accuracy(fit.memberships, labels),
         "moves": len(fit.moves),
@@ -58,4 +64,5 @@ if __name__ == "__main__":
         for k in range(3 if design == "300 groups" else 10)
     ]
     how = {"right": "sum"} | dict.fromkeys(("adjusted_rand", "moves", "true_moves"), "median")
+    how |= {"stated": "mean", "correct": "mean"}
     print(study("misfits", cases, measure).groupby("design", sort=False).agg(how).round(3))
