@@ -78,7 +78,8 @@ class Choice:
 
     def account(self, start: Start, count: int | None, dim: int | None) -> dict[str, Any]:
         """The notes, with what the summary says of the sizes that were not given."""
-        notes, (size, width) = self.notes() | {"chosen": []}, start.state["centres"].shape
+        notes, (size, width) = self.notes(), start.state["centres"].shape
+        notes["chosen"] = []
         if not count:
             found = self.communities
             scores = {k: found.score(k) for k in sorted({size, found.count, *found.neighbours()})}

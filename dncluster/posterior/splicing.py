@@ -130,7 +130,7 @@ class Join:
             return np.tile(np.arange(self.count, dtype=np.int32), (len(own), 1))
         support = np.pad(first, ((0, 0), (0, width - first.shape[1])))
         changed = needed[:, first.shape[1] :].any(axis=1) | (width > first.shape[1])
-        spare = np.broadcast_to(np.arange(width), (np.count_nonzero(changed), width))
+        spare = np.broadcast_to(np.arange(width), (int(changed.sum()), width))
         wanted = np.where(needed, offers, -1)[changed]
         support[changed] = _first_distinct(np.hstack([wanted, spare]), width)
         return support

@@ -52,6 +52,33 @@ cdef class CellGraph:
                 cells[t, g] += 1
         return out
 
+    def ties_to(self, const int32_t[::1] labels, Py_ssize_t count):
+        """(cells, G): the weight of each cell's ties to each community."""
+        out = np.zeros((labels.shape[0], count))
+        cdef double[:, ::1] table = out
+        cdef Py_ssize_t c
+        cdef int64_t k
+        with nogil:
+            for c in range(labels.shape[0]):
+                for k in range(self.starts[c], self.starts[c + 1]):
+                    table[c, labels[self.partners[k]]] += self.weights[k]
+        return out
+
+    def sum_up(self, const int32_t[::1] labels, const double[:, ::1] table):
+        """What ``tally`` gives, from the table of ``ties_to``."""
+        cdef Py_ssize_t c, g, h, t, count = table.shape[1]
+        out = np.zeros((count, count)), *np.zeros((3, self.n_times, count))
+        cdef double[:, ::1] between = out[0], inside = out[1], volume = out[2], cells = out[3]
+        with nogil:
+            for c in range(labels.shape[0]):
+                g, t = labels[c], self.time[c]
+                for h in range(count):
+                    between[g, h] += table[c, h] if table[c, h] > 1e-9 else 0
+                inside[t, g] += table[c, g] / 2 if table[c, g] > 1e-9 else 0
+                volume[t, g] += self.volume[c]
+                cells[t, g] += 1
+        return out
+
     def within(self, const int32_t[::1] labels):
         """``starts, partners, weights`` of the ties whose two ends have one label."""
         cdef Py_ssize_t c, size = self.partners.shape[0] + 1
@@ -108,12 +135,13 @@ cdef class Sweeper:
 
     If the two tables are (1, 1), they hold the excess of the diagonal over all other entries.
     It is multiplied by the actor's ``trust``, and ``barred`` (T, G) is taken off. ``labels`` and
-    ``volumes`` are written. ``Moves.chain`` gives the prior of the paths.
+    ``volumes`` are written, and so is ``ties``: the table of ``ties_to``, or None to count afresh.
+    ``Moves.chain`` gives the prior of the paths.
     """
 
     cdef CellGraph graph
     cdef int32_t[::1] labels, slot, met, candidates
-    cdef double[:, ::1] volumes, table, load
+    cdef double[:, ::1] volumes, table, load, ties
     cdef const double[:, ::1] log_rates, rates, barred, event_logs
     cdef const double[::1] log_shares, trust
     cdef const int32_t[:, ::1] event_pairs
@@ -121,13 +149,13 @@ cdef class Sweeper:
     cdef double[::1] tally
     cdef int32_t[:, ::1] origin
     cdef double log_stay, log_move
-    cdef bint planted
+    cdef bint planted, tabled
 
-    def __init__(self, graph, labels, volumes, log_rates, rates, trust, barred, chain):
+    def __init__(self, graph, labels, volumes, ties, log_rates, rates, trust, barred, chain):
         count = volumes.shape[1]
         self.graph, self.labels, self.volumes, self.barred = graph, labels, volumes, barred
         self.log_rates, self.rates, self.planted = log_rates, rates, len(rates) == 1
-        self.trust = trust
+        self.trust, self.ties, self.tabled = trust, ties, ties is not None
         if not self.planted:
             self.load = volumes @ rates
         self.log_shares, self.log_stay, self.log_move = chain[:3]
@@ -160,6 +188,7 @@ cdef class Sweeper:
         cdef double *row
         cdef double *tally = &self.tally[0]
         cdef int32_t *met = &self.met[0]
+        cdef const double *logs
         cdef const int32_t *labels = &self.labels[0]
         if self.planted:
             for c in range(begin, end):
@@ -169,12 +198,17 @@ cdef class Sweeper:
                 used = self.nominate(g, used, rows)
         for c in range(begin, end):
             row, found = &self.table[c - begin, 0], 0
-            for k in range(self.graph.starts[c], self.graph.starts[c + 1]):
-                self.graph.look_ahead(labels, k)
-                h = labels[self.graph.partners[k]]
-                met[found] = h
-                found += tally[h] == 0
-                tally[h] += self.graph.weights[k]
+            if self.tabled:
+                for h in range(self.ties.shape[1]):
+                    met[found], tally[h] = h, self.ties[c, h] if self.ties[c, h] > 1e-9 else 0
+                    found += tally[h] > 0
+            else:
+                for k in range(self.graph.starts[c], self.graph.starts[c + 1]):
+                    self.graph.look_ahead(labels, k)
+                    h = labels[self.graph.partners[k]]
+                    met[found] = h
+                    found += tally[h] == 0
+                    tally[h] += self.graph.weights[k]
             for s in range(found):
                 h = met[s]
                 weight, tally[h] = tally[h], 0
@@ -182,8 +216,9 @@ cdef class Sweeper:
                     used = self.nominate(h, used, rows)
                     row[self.slot[h]] = weight * self.log_rates[0, 0]
                 else:
+                    logs = &self.log_rates[h, 0]
                     for g in range(used):
-                        row[g] += weight * self.log_rates[h, g]
+                        row[g] += weight * logs[g]
         for c in range(begin, end):
             row, t, own = &self.table[c - begin, 0], self.graph.time[c], labels[c]
             volume = self.graph.volume[c]
@@ -237,7 +272,12 @@ cdef class Sweeper:
     cdef void relabel(self, Py_ssize_t c, Py_ssize_t new) noexcept nogil:
         cdef Py_ssize_t g, t = self.graph.time[c], old = self.labels[c]
         cdef double volume = self.graph.volume[c]
+        cdef int64_t k
         self.labels[c] = new
+        if self.tabled:
+            for k in range(self.graph.starts[c], self.graph.starts[c + 1]):
+                self.ties[self.graph.partners[k], old] -= self.graph.weights[k]
+                self.ties[self.graph.partners[k], new] += self.graph.weights[k]
         self.volumes[t, old] -= volume
         self.volumes[t, new] += volume
         if not self.planted:

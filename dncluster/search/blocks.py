@@ -36,18 +36,37 @@ class Blocks:
     """Whether each pair of communities has a rate of its own; otherwise there are two rates."""
     by_actor: bool = False
     """Whether sweeps weigh an actor's ties by its own dispersion, and not by the network's."""
+    ties: Array | None = None
+    """(cells, G): the weight from each cell to each community, if that is smaller than the graph."""
 
     @classmethod
     def of(
-        cls, cells: Cells, labels: Array, model: Likelihood, own_rates: bool = False
+        cls,
+        cells: Cells,
+        labels: Array,
+        model: Likelihood,
+        own_rates: bool = False,
+        by_actor: bool = False,
+        ties: Array | None = None,
     ) -> "Blocks":
+        """``ties`` may be given, if it is known for these labels."""
+        if ties is not None:
+            used = np.bincount(labels, minlength=ties.shape[1]) > 0
+            ties = ties if used.all() else np.ascontiguousarray(ties[:, used])
         labels, count = renumber(labels)
-        between, inside, volumes, sizes = cells.graph.tally(labels, count)
-        return cls(cells, labels, between, inside, volumes, sizes, model, own_rates)
+        if ties is None and 2 * count * len(cells) <= len(cells.ties[1]):
+            ties = cells.graph.ties_to(labels, count)
+        graph = cells.graph
+        tallies = graph.tally(labels, count) if ties is None else graph.sum_up(labels, ties)
+        return cls(cells, labels, *tallies, model, own_rates, by_actor, ties)
 
-    def relabelled(self, labels: Array) -> "Blocks":
-        blocks = Blocks.of(self.cells, labels, self.model, self.own_rates)
-        return replace(blocks, by_actor=True) if self.by_actor else blocks
+    def relabelled(self, labels: Array, ties: Array | None = None) -> "Blocks":
+        return Blocks.of(self.cells, labels, self.model, self.own_rates, self.by_actor, ties)
+
+    def joined(self, names: Array) -> "Blocks":
+        """With each community g as ``names[g]``, which is one of their numbers."""
+        ties = None if self.ties is None else self.ties @ np.eye(self.count)[names]
+        return self.relabelled(names[self.labels], ties)
 
     def separated(self) -> "Blocks":
         """With a new label wherever one passes to an unrelated group."""
@@ -118,16 +137,16 @@ class Blocks:
         """(T, G): whether each community is alive."""
         return alive(self.inside / self.model.dispersion) & (self.cohesive | (self.count == 1))
 
-    def sweeper(self, labels: Array, lives: Array) -> Sweeper:
-        """One that starts from ``labels``, a copy of these, and keeps them within ``lives``."""
+    def sweeper(self, labels: Array, ties: Array | None, lives: Array) -> Sweeper:
+        """One that writes to ``labels`` and ``ties``, copies of these, and keeps within ``lives``."""
         if self.own_rates and self.count > 1:
             log_rates, rates = self.model.coefficients(*self.tables)
         else:
             log_rates, rates = np.array([[[self.rates.per_tie]], [[self.rates.per_expected]]])
         barred = _BARRED * ~lives
         chain = self.moves.chain(self.cells.n_times)
-        volumes = self.volumes.copy()
         trust = np.ones(self.cells.n_actors)
         if self.by_actor:
             trust = self.model.dispersion / self.cells.actor_dispersions(self.model.dispersion)
-        return Sweeper(self.cells.graph, labels, volumes, log_rates, rates, trust, barred, chain)
+        state = labels, self.volumes.copy(), ties
+        return Sweeper(self.cells.graph, *state, log_rates, rates, trust, barred, chain)

@@ -7,8 +7,8 @@ from .blocks import Blocks
 
 INDEPENDENT = 1.5
 """The largest ``dependence`` at which ties count as independent."""
-_SAMPLE = (3000, 50_000)
-"""The fewest and most ties to look at."""
+_REPEATS, _SAMPLE = 300, (3000, 50_000)
+"""The repeats that a sample of ties should hold by chance, and its least and greatest size."""
 
 
 def dependence(blocks: Blocks, rng: np.random.Generator) -> float:
@@ -23,8 +23,9 @@ def dependence(blocks: Blocks, rng: np.random.Generator) -> float:
     if cells.n_times == 1:
         return np.inf
     starts, partners, weights = cells.ties
-    size = int(np.clip(len(partners) // 50, *_SAMPLE))
-    entries = np.unique(rng.integers(len(partners), size=size))
+    size = int(np.clip(_REPEATS / blocks.model.density, *_SAMPLE))
+    entries = np.sort(rng.integers(len(partners), size=size))
+    entries = entries[np.diff(entries, prepend=-1) > 0]
     own = (np.searchsorted(starts, entries, side="right") - 1).astype(np.int32)
     other = partners[entries]
 

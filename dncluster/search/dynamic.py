@@ -32,14 +32,15 @@ class DynamicSearch:
         """Give each actor its best path, and estimate the model again, until few labels change."""
         for _ in range(estimates if blocks.count > 1 else 0):
             labels, due = blocks.labels.copy(), np.ones(len(blocks.labels), dtype=np.uint8)
-            sweeper, changed = blocks.sweeper(labels, blocks.lives), 0
+            ties = None if blocks.ties is None else blocks.ties.copy()
+            sweeper, changed = blocks.sweeper(labels, ties, blocks.lives), 0
             for _ in range(_SWEEPS):
-                changed += sweeper.sweep(due, blocks.cells.n_fixed)
+                changed += (fresh := sweeper.sweep(due, blocks.cells.n_fixed))
                 self.tick(1)
-                if not changed:
+                if fresh <= _SETTLED * len(labels) / _SWEEPS:
                     break
             if changed:
-                blocks = blocks.relabelled(labels)
+                blocks = blocks.relabelled(labels, ties)
             if changed <= _SETTLED * len(labels) or blocks.count == 1:
                 break
         return blocks

@@ -54,12 +54,12 @@ def _majority(labels: Array, active: Array) -> tuple[int, int]:
     """The label that over half of some actors have when next active after row 0, and how many
     have it; or −1, and all of them."""
     seen = active[1:].any(axis=0)
-    following = labels[1:][active[1:].argmax(axis=0), np.arange(len(seen))]
+    following = labels[1:][active[1:].argmax(axis=0), np.arange(labels.shape[1])]
     counts = np.bincount(following[seen], minlength=1)
     # Those who are silent in row 0 and ever after have no say.
     if 2 * counts.max() > np.count_nonzero(active[0] | seen):
         return int(counts.argmax()), int(counts.max())
-    return -1, len(seen)
+    return -1, labels.shape[1]
 
 
 def inherited(labels: Array, active: Array, count: int) -> Array:

@@ -49,7 +49,7 @@ def merge_gains(blocks: Blocks) -> Array:
     # With rates of their own, short-lived communities would stand in for rates that drift.
     passing = ~blocks.lives.all(axis=0)
     indistinct = _distinctness(tables / blocks.model.dispersion) < _DISTINCT
-    gains[indistinct | passing | passing[:, None]] += 1e12
+    gains[indistinct | np.logical_or.outer(passing, passing)] += 1e12
     np.fill_diagonal(gains, -np.inf)
     return gains
 
@@ -61,9 +61,7 @@ def _merged(blocks: Blocks) -> Blocks:
     gains, names = merge_gains(blocks), np.arange(blocks.count, dtype=np.int32)
     best = gains.argmax(axis=1)
     mutual = (best[best] == names) & (best < names) & (gains[names, best] > 0)
-    return (
-        blocks.relabelled(np.where(mutual, best, names)[blocks.labels]) if mutual.any() else blocks
-    )
+    return blocks.joined(np.where(mutual, best, names)) if mutual.any() else blocks
 
 
 def _realigned(blocks: Blocks) -> Blocks:

@@ -23,7 +23,7 @@ def merges(
 
     Communities that have no member with a tie go first, since nothing sets them apart.
     """
-    used, pairs, scores = np.zeros(1, dtype=np.int32), np.zeros((0, 2), dtype=np.int32), np.zeros(1)
+    used, pairs, scores = np.zeros(1, dtype=int), np.zeros((0, 2), dtype=int), np.zeros(1)
     if weights.any():
         cells = Cells(dyads, weights)
         model = replace(cells.likelihood, dispersion=dispersion or cells.likelihood.dispersion)

@@ -39,13 +39,13 @@ class Moves:
 
     @classmethod
     def of(cls, cells: Cells, labels: Array, count: int) -> "Moves":
-        n_steps, before = len(cells) - cells.n_actors, np.roll(labels, 1)
-        origins = cells.time.astype(np.int64) * count + before
-        moved = np.flatnonzero((labels != before) & cells.follows)
-        keys, size = np.unique(origins[moved] * count + labels[moved], return_counts=True)
+        n_steps, follows = len(cells) - cells.n_actors, cells.follows[1:]
+        origins = cells.time[1:] * np.int64(count) + labels[:-1]
+        moved = np.flatnonzero((labels[1:] != labels[:-1]) & follows)
+        keys, size = np.unique(origins[moved] * count + labels[1:][moved], return_counts=True)
         origin, target = np.divmod(keys, count)
         time, source = np.divmod(origin, count)
-        steps = np.bincount(origins, cells.follows)[origin]
+        steps = np.bincount(origins, follows)[origin]
 
         entries = np.bincount(labels[cells.first[:-1]], minlength=count).astype(float)
         shares = entries + np.bincount(target, size, count) + 1

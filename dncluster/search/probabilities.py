@@ -47,7 +47,7 @@ def partition(blocks: Blocks, present: Array, held: bool) -> Partition:
     width = count if count <= _ALL_CANDIDATES or not held else _CANDIDATES
     lives = blocks.lives | ~blocks.lives.any(axis=0)
     spare = np.lexsort((-shares, -lives.sum(axis=0)))[:width].astype(np.int32)
-    candidates, logs = blocks.sweeper(blocks.labels, lives).evidence(width, spare)
+    candidates, logs = blocks.sweeper(blocks.labels, blocks.ties, lives).evidence(width, spare)
 
     support = np.tile(np.sort(spare), (n, 1))
     support[cells.actor[cells.first[:-1]]] = candidates

@@ -16,7 +16,9 @@ def fewer(blocks: Blocks, count: int) -> Blocks:
     while blocks.count > count:
         gains = merge_gains(blocks)
         keep, gone = np.unravel_index(gains.argmax(), gains.shape)
-        blocks = blocks.relabelled(np.where(blocks.labels == gone, np.int32(keep), blocks.labels))
+        blocks = blocks.joined(
+            np.where(np.arange(blocks.count) == gone, keep, np.arange(blocks.count))
+        )
     return blocks
 
 

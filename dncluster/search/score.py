@@ -73,7 +73,7 @@ class Likelihood:
         """The log-likelihood ratio of two rates against one, from the weight inside communities
         and its expectation. It is 0 if ties do not favour the inside."""
         ties = np.array([inside, self.total - inside]).clip(0)
-        means = np.maximum([expected, self.total - expected], ties * self.density + 1e-9)
+        means = np.maximum(np.array([expected, self.total - expected]), ties * self.density + 1e-9)
         found = (xlogy(ties, ties / means) + self._saturation(ties, means)).sum(axis=0)
         return found * (inside > expected + 1e-6 * self.total) / self.dispersion
 

@@ -39,13 +39,12 @@ def halved_by_partners(blocks: Blocks) -> Blocks:
     """With each community divided by which communities its cells are tied to: along the first
     principal component of their standardised ties to each, smoothed over each spell."""
     cells, labels, count = blocks.cells, blocks.labels, blocks.count
-    marks = np.eye(count, dtype=np.float32)[:, labels]
-    ties = np.column_stack([cells.graph.spread(np.ascontiguousarray(row)) for row in marks])
+    ties = cells.graph.ties_to(labels, count) if blocks.ties is None else blocks.ties
     rates = np.divide(*(table + 1e-9 for table in blocks.tables))
     expected = rates[labels] * blocks.volumes[cells.time] * cells.volume[:, None]
     residuals = (ties - expected) / np.sqrt(expected + 1)
     leaning = np.empty(len(labels))
-    for members in marks > 0:
+    for members in np.arange(count)[:, None] == labels:
         own = residuals[members] - residuals[members].mean(axis=0)
         leaning[members] = own @ np.linalg.eigh(own.T @ own)[1][:, -1]
     spell = np.cumsum(cells.first_of_spell(labels)) - 1

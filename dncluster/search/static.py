@@ -156,14 +156,14 @@ class StaticSearch:
         level, labels = self.graph, labels.copy()
         nodes = np.arange(len(level), dtype=np.int32)
         while True:
-            self._move(level, labels, None, resolution, prior, founding)
+            self._move(level, labels, None, (resolution, prior, founding))
             labels, count = renumber(labels)
             if count == len(level):
                 return Grouping(labels[nodes], level.contract(labels, count), self.model)
             parts, size = labels, count
             if divide:
                 parts = np.arange(len(level), dtype=np.int32)
-                self._move(level, parts, labels, resolution, 0.0, 0.0)
+                self._move(level, parts, labels, (resolution, 0.0, 0.0))
                 parts, size = renumber(parts)
                 if size > 0.9 * len(level):
                     parts, size = labels, count
@@ -171,7 +171,13 @@ class StaticSearch:
             above[parts] = labels
             level, labels, nodes = level.contract(parts, size), above, parts[nodes]
 
-    def _move(self, level: Graph, labels: Array, fences: Array | None, *objective: float) -> None:
+    def _move(
+        self,
+        level: Graph,
+        labels: Array,
+        fences: Array | None,
+        objective: tuple[float, float, float],
+    ) -> None:
         order = self.rng.permutation(len(level)).astype(np.int32)
         graph = level.starts, level.partners, level.weights, level.volumes, level.sizes
         _moves.move_nodes(*graph, labels, order, fences, *objective, _PASSES)

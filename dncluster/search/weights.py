@@ -19,6 +19,7 @@ def tie_weights(
     divided out. ``best`` says which end of a ranking is the favourite. The weights are
     scaled so that Σ w² = Σ w, as it is for binary ties.
     """
+    weights: Array
     if ties == "binary":
         weights = dyads.is_tie.astype(np.float32)
         if explained is None:

@@ -1,6 +1,6 @@
 """How often the automatic choices are right on the paper's designs and on others of its models.
 
-python tests/benchmarks/choice.py [papers] [own] [bic]
+python tests/benchmarks/choice.py [papers] [own]
 """
 
 import sys
@@ -43,15 +43,6 @@ def choices(truth, size, seed):
     }
 
 
-def bic(truth, seed):
-    """The paper's study: G from 3 to 9 in the true geometry and dimension, by BIC."""
-    sim, model = design(truth, 6, seed), getattr(dn, truth.title())(terms=[])
-    method = dn.MCMC(draws=100, warmup=100, chains=1) if truth == "distance" else "vb"
-    options = {"dim": sim._state["centres"].shape[1], "model": model, "method": method}
-    table = quiet(dn.select, sim.network, range(3, 10), seed=seed, **options).table
-    return {"bic": table["bic"].tolist(), "score": table["score"].tolist()}
-
-
 def tally(sizes, seeds):
     cases = [
         {"truth": truth, "size": size, "seed": seed}
@@ -67,16 +58,9 @@ def tally(sizes, seeds):
 TRUTHS = ("projection", "distance")
 
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["papers", "own", "bic"]
+    asked = sys.argv[1:] or ["papers", "own"]
     seeds = range(REPORT_SEED, REPORT_SEED + 15)
     if "papers" in asked:
         tally([6], dict.fromkeys(TRUTHS, seeds))
     if "own" in asked:
         tally(SIZES, {"projection": seeds, "distance": seeds[:8]})
-    if "bic" in asked:
-        table = study("choice_bic", [{"truth": m, "seed": s} for s in seeds for m in TRUTHS], bic)
-        for truth, rows in table.groupby("truth"):
-            for name in ("bic", "score"):
-                ranks = np.argsort(np.argsort(rows[name].tolist())) + 1
-                print(truth, name, "mean rank of G = 3…9:", ranks.mean(axis=0).round(1), end=" ")
-                print("times chosen:", (ranks == 1).sum(axis=0))

@@ -1,6 +1,6 @@
 """The peers: Leiden from leidenalg and from igraph, and igraph's Infomap. All are untuned, and
-see ties without direction. A Leiden frame's ``attrs["seconds"]`` is the processor time of the algorithm
-alone, without that of building the graphs."""
+see ties without direction. A Leiden frame's ``attrs["seconds"]`` is the processor time of the
+algorithm alone, without that of building the graphs."""
 
 import random
 import time

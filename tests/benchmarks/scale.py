@@ -41,9 +41,8 @@ def run(n, method):
     else:
         import leiden
 
-        found = (leiden.temporal_leiden if method == "leiden" else leiden.leiden_by_snapshot)(
-            network
-        )
+        peer = leiden.temporal_leiden if method == "leiden" else leiden.leiden_by_snapshot
+        found = peer(network)
     row["seconds"] = found.attrs.get("seconds", time.process_time() - began)
     if method == "dncluster":
         fit.save(path := FOLDER / f"{n}.dnc", overwrite=True)

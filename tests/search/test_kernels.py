@@ -51,7 +51,9 @@ def test_a_sweep_gives_an_actor_the_best_of_all_its_paths(case, own_rates):
     blocks = blocks.under(replace(blocks.model, dispersion=1.0), own_rates)
     cells, lives, moves = blocks.cells, np.ones((N_TIMES, COUNT), dtype=bool), blocks.moves
     assert not moves.is_event.any()
-    logs = blocks.sweeper(blocks.labels, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[1]
+    logs = blocks.sweeper(blocks.labels, None, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[
+        1
+    ]
     changed = 0
     for actor in range(cells.n_actors):
         own = np.flatnonzero(cells.owner == actor)
@@ -63,16 +65,35 @@ def test_a_sweep_gives_an_actor_the_best_of_all_its_paths(case, own_rates):
             return logs[own, path].sum() + np.log(moves.shares[path[0]] * steps.prod())
 
         labels, due = blocks.labels.copy(), (cells.owner == actor).astype(np.uint8)
-        changed += blocks.sweeper(labels, lives).sweep(due, 0)
+        changed += blocks.sweeper(labels, None, lives).sweep(due, 0)
         best = max(product(range(COUNT), repeat=len(own)), key=weight)
         assert weight(tuple(labels[own])) == pytest.approx(weight(best), abs=1e-4)
     assert changed
 
 
+@pytest.mark.parametrize("own_rates", [False, True])
+def test_a_table_of_ties_gives_the_same_sweep_and_stays_current(case, own_rates):
+    blocks, graph = case[0].under(case[0].model, own_rates), case[0].cells.graph
+    blocks = blocks.relabelled(np.where(np.arange(len(blocks.labels)) % 4, blocks.labels, 0))
+    plain, labels, ties = (
+        blocks.labels.copy(),
+        blocks.labels.copy(),
+        graph.ties_to(blocks.labels, 3),
+    )
+    for state in ((plain, None), (labels, ties)):
+        lives = np.ones((N_TIMES, COUNT), dtype=bool)
+        assert blocks.sweeper(*state, lives).sweep(np.ones(len(labels), dtype=np.uint8), 0)
+    assert (labels == plain).all()
+    for found, expected in zip(graph.sum_up(labels, ties), graph.tally(labels, 3), strict=True):
+        assert_allclose(found, expected)
+
+
 def test_a_cells_evidence_is_the_change_in_the_likelihood_at_fixed_rates(case):
     blocks = case[0]
     rates, lives = blocks.rates, np.ones((N_TIMES, COUNT), dtype=bool)
-    logs = blocks.sweeper(blocks.labels, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[1]
+    logs = blocks.sweeper(blocks.labels, None, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[
+        1
+    ]
     for cell, label in product((0, 7, 20), range(COUNT)):
         labels = blocks.labels.copy()
         labels[cell] = label
