@@ -10,7 +10,7 @@ from . import probabilities
 from .blocks import Blocks
 from .cells import Cells
 from .dynamic import DynamicSearch
-from .run import best, two_rates_do
+from .run import best, preferred
 
 
 def resumed(
@@ -37,8 +37,8 @@ def resumed(
     start = Blocks.of(cells, np.where(before < 0, count, before).astype(np.int32), model, own_rates)
     search = DynamicSearch(rng, tick)
     blocks = search.improved(start.under(model, False))
-    if own_rates and not two_rates_do(blocks):
-        blocks = best(search.swept(start), search.swept(blocks.under(model, True)))
+    if own_rates:
+        blocks = preferred(blocks, best(*map(search.swept, (start, blocks.under(model, True)))))
     blocks = probabilities.with_lineage(search.settled(blocks).separated())
 
     found = probabilities.partition(blocks, present, held=True)

@@ -20,7 +20,7 @@ _FEW_CELLS = 30_000
 _HOPEFUL, _CLOSE = INDEPENDENT**2.5, INDEPENDENT**1.5
 """The dependence that labels may leave, without moves and with them, and still be worth refining.
 These only save time."""
-_NEARLY = 1.1
+_CLEARLY = 1.1
 
 
 def best(*options: Blocks) -> Blocks:
@@ -28,13 +28,10 @@ def best(*options: Blocks) -> Blocks:
     return max(options, key=lambda one: one.score)
 
 
-def two_rates_do(planted: Blocks) -> bool:
-    """Whether there are events, and two rates score nearly as well as a rate for each pair.
-
-    A community's own rate changes with its size, and a new label at each event would stand in for
-    that. Two rates keep the events clean.
-    """
-    return not planted.lives.all() and planted.at_best().score < _NEARLY * planted.score
+def preferred(planted: Blocks, other: Blocks) -> Blocks:
+    """The better of labels under two rates and others. If the first have events, the others must
+    be clearly better: own rates gain a little by passing labels from one group to another."""
+    return other if planted.lives.all() or other.score > _CLEARLY * planted.score else planted
 
 
 class Found(NamedTuple):
@@ -66,19 +63,16 @@ def search(
         stage("Looking for finer communities")
         plain = replace(model, dispersion=1.0)
         planted = dynamic.improved(blocks.under(plain, False))
-        if two_rates_do(planted):
-            return planted if dependence(planted, rng) <= INDEPENDENT else None
         blocks = planted.at_best()
         worth_trying = blocks.own_rates or len(cells) <= _FEW_CELLS
         if worth_trying and blocks.count <= MOST_WITH_OWN_RATES:
             if misfit > _CLOSE and dependence(blocks, rng) > _CLOSE:
                 return None
-            most = max(12, 2 * blocks.count)
-            parts = (
-                over_time(static.finer(grouping, most)) for _ in range(starts or 1 + 2 * thorough)
-            )
+            most, tries = max(12, 2 * blocks.count), starts or 1 + 2 * thorough
+            parts = (over_time(static.finer(grouping, most)) for _ in range(tries))
             fine = best(*(refined(dynamic, one.under(plain, True)) for one in parts)).at_best()
             blocks = best(blocks, fine if fine.own_rates else dynamic.improved(fine))
+        blocks = preferred(planted, blocks)
         return blocks if dependence(blocks, rng) <= INDEPENDENT else None
 
     stage("Finding communities")
