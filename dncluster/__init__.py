@@ -5,7 +5,7 @@ The names in ``__all__`` are the public interface. The subpackages are private.
 
 from importlib.util import find_spec as _find_spec
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if _find_spec(".core._cpu", __name__) is None:
     raise ImportError(
