@@ -9,7 +9,7 @@ import numpy as np
 from .. import methods, models, search
 from ..core.protocol import Array, Form, Partition, Posterior, State
 from ..edges import Network, extend
-from ..posterior import labels, splicing
+from ..posterior import splicing
 from . import advice
 from .arguments import Resources
 from .job import Job, Plan
@@ -57,6 +57,7 @@ def updated(
 
     posterior = join.posterior(recent, since if revise else n_old, network._dyads.present)
     notes = old.notes | {"form": form.to_notes(), "cautions": advice.on_silence(window._dyads)}
+    notes.setdefault("imposed", "choice" not in notes)
     notes.pop("choice", None)
     notes["chosen"] = [
         f"Updated with {network.n_times - n_old} more of the {network.n_times} snapshots. The "
@@ -93,23 +94,23 @@ def _last(network: Network, since: int) -> Network:
 
 def _resumed(old: Fitted, job: Job, places: Array, since: int, resources: Resources) -> Partition:
     """The window's partition, in the old fit's numbers."""
-    dyads, earlier, present = job.network._dyads, old.posterior, old.network._dyads.present
-    count, actors = len(earlier.mean["initial"]), np.arange(len(places))
-    # Each old actor's label at the start of the window and in it, unless that was a mere guess.
-    times = np.minimum(np.arange(since - 1, since + dyads.n_times).clip(0), len(present) - 1)
-    seen = np.maximum.accumulate(present[times] | present[: times[0]].any(axis=0))
-    guess = earlier.mean["labels"][times]
-    sure = labels.probability(earlier, np.full(len(actors), times[0]), actors, guess[0]) > 0.5
-    known = np.full((len(times), dyads.n_actors), -1, dtype=np.int32)
-    known[:, places] = np.where(seen, guess, -1)
-    known[0, places[~sure]] = -1
+    dyads, earlier = job.network._dyads, old.posterior.mean
+    count, active = len(earlier["initial"]), old.network._dyads.active()
+    # Each old actor's label when it last had a tie, before the window and at each time in it.
+    last = np.maximum.accumulate(np.where(active, np.arange(len(active))[:, None], -1))
+    last = last[np.arange(since - 1, since + dyads.n_times).clip(0, len(active) - 1)]
+    known = np.full((len(last), dyads.n_actors), -1, dtype=np.int32)
+    known[:, places] = np.where(last < 0, -1, np.take_along_axis(earlier["labels"], last, axis=0))
 
     weights = models.tie_weights(job.spec, dyads)
     if not weights.any():
         return Partition.certain(known[1:].clip(0), count, held=True)
     rng = np.random.default_rng(np.random.SeedSequence(job.plan.seed, spawn_key=(since, 3)))
     settings, tick = old.notes.get("search", {}), resources.progress.tick
-    found = search.resumed(dyads, weights, known[0], known[1:], count, rng, tick, **settings)
+    imposed = old.notes.get("imposed", "choice" not in old.notes)
+    found = search.resumed(
+        dyads, weights, known[0], known[1:], count, rng, tick, imposed, **settings
+    )
     steady = search.census(found.labels, dyads.present, found.n_communities).all()
     free = job.form is not None and job.form.path == "exact" and steady
     return replace(found, held=not (free and found.support.shape[1] == found.n_communities))

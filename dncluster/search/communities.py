@@ -67,30 +67,30 @@ class Communities:
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(count, 2)))
 
     def _labelled(self, count: int) -> Blocks | None:
-        """``None`` if too few actors have ties to fill so many communities."""
+        """With fewer if there are too few cells, and ``None`` if there is no tie."""
         if self._blocks and count not in self._blocks:
             sweeps, source = DynamicSearch(self._rng(count), self._tick), self._divided
             tries = 1 if count < source.count else np.clip(_EFFORT // len(source.labels), 1, 4)
             found = best(*(resized(sweeps, source, count) for _ in range(tries)))
             named = probabilities.with_lineage(found)
             self._blocks[count] = named if named.count == found.count else found
-        blocks = self._blocks.get(count)
-        return blocks if blocks and blocks.count == count else None
+        return self._blocks.get(count)
 
     def score(self, count: int) -> float:
         """Minus twice the score of the best labels in so many communities, so lower is better."""
-        blocks = self._labelled(count) if count > 1 else None
-        return -2 * blocks.score if blocks else 0.0 if count == 1 else np.inf
+        blocks = self._labelled(count)
+        return 0.0 - 2 * blocks.score if blocks else 0.0
 
     def neighbours(self) -> list[int]:
         """The numbers of communities beside the best, where it is cheap to score them."""
         cheap = bool(self._blocks) and self._divided.model.total <= _NEIGHBOURS_UP_TO
-        if self.firm and self.count > 1:
+        if self.own_rates and self.count > 1:
+            # One more would gain by standing in for rates that drift, and be no community.
             near = {self.count - 1}
         else:
             near = {self.count - 1, self.count + 1, self.runner_up + 1} if cheap else set()
         counts = (near | {1, self.runner_up}) - {0, self.count, MOST_COMMUNITIES + 1}
-        return sorted(k for k in counts if np.isfinite(self.score(k)))
+        return sorted(k for k in counts if (one := self._labelled(k)) and one.count == k)
 
     def rivals(self) -> Iterator[int]:
         """The numbers of communities that the score cannot tell from the best.
@@ -113,7 +113,9 @@ class Communities:
     def partition(self, count: int, free: bool = False) -> Partition:
         """With ``free``, a model may refine the labels even if they are not ``firm``."""
         held = count > MOST_WITH_OWN_RATES or not (free or self.firm)
-        if blocks := self._labelled(count):
-            return probabilities.partition(blocks, self._present, held)
-        labels = np.broadcast_to(np.arange(self._present.shape[1]) % count, self._present.shape)
-        return Partition.certain(labels, count, held=count == 1)
+        if not (blocks := self._labelled(count)):
+            return Partition.certain(np.zeros(self._present.shape, dtype=int), count, held=True)
+        found = probabilities.partition(blocks, self._present, held or blocks.count < count)
+        if blocks.count < count:
+            return probabilities.renamed(found, np.arange(blocks.count, dtype=np.int32), count)
+        return found

@@ -47,17 +47,23 @@ class DynamicSearch:
 
     def improved(self, blocks: Blocks) -> Blocks:
         """Sweeps, merges and splits under two rates, for as long as the score rises."""
-        swept = self.swept(blocks)
-        blocks = blocks if _better(blocks, swept) else swept
-        if blocks.count < (apart := blocks.separated()).count <= MOST_COMMUNITIES:
-            blocks = self.swept(apart)
-        blocks = self._merged(blocks)
+        blocks = self._descended(blocks)
         for _ in range(_ROUNDS):
             split = self._split(blocks)
-            if split is None or not _better(split := self._merged(self.swept(split)), blocks):
+            if split is None or not _better(split := self._descended(split), blocks):
                 break
             blocks = split
         return blocks
+
+    def _descended(self, blocks: Blocks) -> Blocks:
+        """Swept and then merged, or merged first: where two communities are one, a sweep would
+        fit their labels to noise, and hide that."""
+        swept = self.swept(blocks)
+        swept = blocks if _better(blocks, swept) else swept
+        if swept.count < (apart := swept.separated()).count <= MOST_COMMUNITIES:
+            swept = self.swept(apart)
+        swept, merged = self._merged(swept), self._merged(blocks)
+        return merged if merged is not blocks and _better(merged, swept) else swept
 
     def settled(self, blocks: Blocks) -> Blocks:
         """Swept with each actor's own dispersion, since ties that are seen once are no weaker for

@@ -36,30 +36,34 @@ def find_events(labels: Array, present: Array, active: Array, count: int) -> lis
     absence could be chance has no event.
     """
     sizes = census(labels, present, count)
-    lives, events = alive(sizes), []
+    lives, busy, events = alive(sizes), np.flatnonzero(active.any(axis=1)), []
     for g in np.flatnonzero(lives.any(axis=0) & ~(lives[0] & lives[-1])).tolist():
         first, last = np.flatnonzero(sizes[:, g])[[0, -1]].tolist()
         if not lives[0, g]:
             founders = np.flatnonzero((labels[first] == g) & present[first])
             source, size = _majority(labels[first::-1, founders], active[first::-1, founders])
+            if source < 0 or not sizes[busy[busy < first][-1:], source].any():
+                source, size = -1, len(founders)
             events.append(Event(first, "birth" if source < 0 else "split", source, g, size))
         if not lives[-1, g]:
             members = np.flatnonzero((labels[last] == g) & present[last])
             target, size = _majority(labels[last:, members], active[last:, members])
-            events.append(Event(last + 1, "death" if target < 0 else "merge", g, target, size))
+            t = int(min(busy[busy > last], default=last + 1))
+            if target < 0 or not sizes[t, target]:
+                target, size = -1, len(members)
+            events.append(Event(t, "death" if target < 0 else "merge", g, target, size))
     return sorted(events)
 
 
 def _majority(labels: Array, active: Array) -> tuple[int, int]:
-    """The label that over half of some actors have when next active after row 0, and how many
-    have it; or −1, and all of them."""
+    """The label that over half of some actors have when next active after row 0, or −1; and how
+    many have it."""
     seen = active[1:].any(axis=0)
     following = labels[1:][active[1:].argmax(axis=0), np.arange(labels.shape[1])]
     counts = np.bincount(following[seen], minlength=1)
     # Those who are silent in row 0 and ever after have no say.
-    if 2 * counts.max() > np.count_nonzero(active[0] | seen):
-        return int(counts.argmax()), int(counts.max())
-    return -1, labels.shape[1]
+    most = 2 * counts.max() > np.count_nonzero(active[0] | seen)
+    return int(counts.argmax()) if most else -1, int(counts.max())
 
 
 def inherited(labels: Array, active: Array, count: int) -> Array:
@@ -71,7 +75,8 @@ def inherited(labels: Array, active: Array, count: int) -> Array:
     for t, kind, source, target, size in sorted(events, key=lambda one: (one.t, -one.size)):
         if kind in ("split", "merge"):
             trunk = source if kind == "split" else target
-            rival = sizes[t if kind == "split" else t - 1, trunk]
+            earlier = sizes[:t, trunk][sizes[:t].any(axis=1)]
+            rival = sizes[t, trunk] if kind == "split" else earlier[-1]
             if (t, kind, trunk) not in settled and size > rival:
                 names[t:, [source, target]] = names[t, [target, source]]
             settled.add((t, kind, trunk))

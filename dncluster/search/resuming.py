@@ -21,13 +21,15 @@ def resumed(
     count: int,
     rng: np.random.Generator,
     tick: Tick,
+    imposed: bool,
     dispersion: float | None = None,
     own_rates: bool = False,
 ) -> Partition:
     """The partition of a window of snapshots, in which new communities are numbered from ``count``.
 
     ``anchors`` (n,) are the labels just before the window, and ``known`` (T, n) those to start
-    from; −1 is none. An anchor stands for an actor's whole past, at the cost of one cell.
+    from; −1 is none. An anchor stands for an actor's whole past, at the cost of one cell. If the
+    number of communities was ``imposed``, none splits or merges.
     """
     present = np.vstack([anchors >= 0, dyads.present])
     cells = Cells(replace(dyads, t=dyads.t + 1, present=present), weights, anchored=present[0])
@@ -36,10 +38,10 @@ def resumed(
     # Newcomers start as one community, which they keep only if their ties bear it out.
     start = Blocks.of(cells, np.where(before < 0, count, before).astype(np.int32), model, own_rates)
     search = DynamicSearch(rng, tick)
-    blocks = search.improved(start.under(model, False))
-    if own_rates:
+    blocks = search.swept(start, 1) if imposed else search.improved(start.under(model, False))
+    if own_rates and not imposed:
         blocks = preferred(blocks, best(*map(search.swept, (start, blocks.under(model, True)))))
-    blocks = probabilities.with_lineage(search.settled(blocks).separated())
+    blocks = probabilities.with_lineage((blocks if imposed else search.settled(blocks)).separated())
 
     found = probabilities.partition(blocks, present, held=True)
     found = replace(

@@ -122,7 +122,9 @@ class Candidates:
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
-                _score(one, Fit(job.network, job.spec, outcome, choice.notes()), model)
+                _score(
+                    one, Fit(job.network, job.spec, outcome, choice.notes(one.n_communities)), model
+                )
             pool.tick(1)
 
     def _line_up(

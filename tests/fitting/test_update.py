@@ -29,7 +29,7 @@ def until(frame, t):
 
 @pytest.mark.parametrize("revise", [True, False])
 def test_events_are_found_one_snapshot_at_a_time(revise):
-    edges, labels, events = life_cycle(np.random.default_rng(2), n_times=8)
+    edges, labels, events = life_cycle(np.random.default_rng(0), n_times=8)
     fit = first = dn.fit(read(until(edges, 1), presence="active"), seed=0)
     for t in range(2, 8):
         before, fit = fit.memberships, fit.update(edges[edges["t"] == t], revise=revise)
@@ -115,3 +115,9 @@ def test_bad_input_is_refused_and_leaves_the_fit_as_it_was():
         with pytest.raises(dn.InputError, match=text):
             fit.update(data, **options)
     assert_frame_equal(fit.memberships, before)
+
+
+def test_a_number_of_communities_that_was_imposed_is_kept():
+    edges = block_model(np.random.default_rng(0), 90, 6, 3, 12, churn=0)[0]
+    new = dn.fit(read(until(edges, 4)), 2, seed=0).update(edges[edges["t"] == 5])
+    assert (new.n_communities, len(new.events)) == (2, 0)

@@ -90,3 +90,30 @@ def test_the_hierarchy_merges_each_community_once_down_to_a_score_of_zero(nested
 def test_a_level_outside_the_hierarchy_is_refused(nested, count, text):
     with pytest.raises(dn.InputError, match=text):
         nested[0].coarsen(count)
+
+
+def blocks_of(groups, inside, between, seed=0):
+    """Ties among (T, n) groups, with a chance inside and between for each snapshot."""
+    same = groups[:, :, None] == groups[:, None]
+    chance = np.where(same, *(np.reshape(p, (-1, 1, 1)) for p in (inside, between)))
+    upper = np.triu(np.random.default_rng(seed).random(same.shape) < chance, 1)
+    return upper | upper.mT
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_merge_of_everyone_is_found_and_dated_where_it_shows(seed):
+    groups = np.tile(np.repeat([0, 1], [44, 36]), (9, 1))
+    groups[3:] = 0
+    ties = blocks_of(groups, [0.4] * 3 + [0] * seed + [0.21] * (6 - seed), 0.02, seed)
+    fit = dn.fit(ties, seed=1)
+    assert fit.events[["t", "event"]].to_numpy().tolist() == [[3 + seed, "merge"]]
+
+
+def test_a_group_that_returns_in_an_update_keeps_its_number():
+    groups = np.tile(np.repeat([0, 1, 2], 15), (20, 1))
+    ties = blocks_of(groups, 0.6, 0.02)
+    ties[4:18, 30:] = ties[4:18, :, 30:] = False
+    old = dn.fit(ties[:18], seed=1)
+    new = old.update(dn.Network(ties[18:], times=[18, 19]))
+    assert old.events["event"].tolist() == ["death"]
+    assert (new.n_communities, len(new.events)) == (3, 0)

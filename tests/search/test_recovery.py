@@ -100,6 +100,14 @@ def test_a_given_number_is_met(count):
     assert table.max(axis=int(count <= 4)).sum() > 0.95 * table.sum()
 
 
+def test_communities_beyond_the_actors_with_ties_are_empty():
+    values = np.zeros((1, 20, 20))
+    values[0][tuple(np.transpose(cliques([5, 5], False)))] = 1
+    with pytest.warns(dn.SelectionWarning, match="empty"):
+        fit = dn.fit(values + values.mT, 11, seed=0)
+    assert fit.memberships["probability"][10:].max() < 0.5
+
+
 def test_a_chosen_number_gives_the_fit_of_that_number_and_of_select():
     network = read(block_model(np.random.default_rng(0), 90, 3, 3, 10)[0])
     chosen = dn.fit(network, seed=1)
