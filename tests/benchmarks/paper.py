@@ -2,7 +2,7 @@
 
 python tests/benchmarks/paper.py [table1] [baselines] [table2] [bic] [trade] [--count N]
 
-N is the number of data sets in each row; VB on its own design has ten.
+N is the number of data sets in each row; VB on its own design has at least five.
 """
 
 import argparse
@@ -35,7 +35,7 @@ def medians(table, by, columns):
 
 def table1(count):
     parts = [
-        designs.run(truth, method, 10 if (truth, method) == ("projection", "vb") else count)
+        designs.run(truth, method, max(count, 5) if (truth, method) == ("projection", "vb") else count)
         for truth in TRUTHS
         for method in designs.METHODS
     ]

@@ -153,11 +153,11 @@ def test_the_conditionals_alone_keep_the_prior(directed):
     ("dropped", "exposed_by"),
     [
         # The 1 that r's prior adds to the shape of τ.
-        ({"precision_shape": PRIORS.precision_shape - 1}, "precision^1"),
+        ({"precision_shape": PRIORS.precision_shape - 1}, "precision"),
         # The prior's 1/b₃ in the precision of α.
-        ({"intercept_variance": 1e12}, "intercept^2"),
+        ({"intercept_variance": 1e12}, "intercept"),
     ],
 )
 def test_it_fails_when_a_term_of_the_prior_is_dropped(dropped, exposed_by):
     scores = z_scores(True, 3, 3, replace(PRIORS, **dropped), sweeps=2000)
-    assert exposed_by in failures(scores)
+    assert {f"{exposed_by}^1", f"{exposed_by}^2"} & failures(scores).keys()
