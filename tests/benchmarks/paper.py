@@ -35,7 +35,9 @@ def medians(table, by, columns):
 
 def table1(count):
     parts = [
-        designs.run(truth, method, max(count, 5) if (truth, method) == ("projection", "vb") else count)
+        designs.run(
+            truth, method, max(count, 5) if (truth, method) == ("projection", "vb") else count
+        )
         for truth in TRUTHS
         for method in designs.METHODS
     ]
