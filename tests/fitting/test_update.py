@@ -36,7 +36,8 @@ def test_events_are_found_one_snapshot_at_a_time(revise):
         if not revise:
             assert_frame_equal(until(fit.memberships, t - 1), before)
     assert sorted(zip(fit.events["t"], fit.events["event"], strict=True)) == events
-    assert accuracy(fit.memberships, labels) > 0.98
+    # The two that merge are of one size, so either may keep its number.
+    assert min(accuracy(rows, labels) for _, rows in fit.memberships.groupby("t")) > 0.97
     assert fit.events["to_community"][fit.events["event"].isin(["birth", "split"])].min() == 6
     assert until(fit.memberships, 1)["community"].equals(first.memberships["community"])
 
