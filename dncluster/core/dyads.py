@@ -60,7 +60,7 @@ class Dyads:
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """Everything as arrays that ``numpy.savez`` writes without pickling."""
         about, arrays = self.covariates.to_arrays()
-        parts = vars(self) | {"covariates": json.dumps(about)}
+        parts: dict[str, Any] = vars(self) | {"covariates": json.dumps(about)}
         if earlier := parts.pop("earlier"):
             arrays |= {f"earlier_{name}": part for name, part in earlier.to_arrays().items()}
         return arrays | {name: np.asarray(part) for name, part in parts.items()}

@@ -37,7 +37,7 @@ class Blocks:
     by_actor: bool = False
     """Whether sweeps weigh an actor's ties by its own dispersion, and not by the network's."""
     ties: Array | None = None
-    """(cells, G): the weight from each cell to each community, if that is smaller than the graph."""
+    """(cells, G): the weight from each cell to each community, if smaller than the graph."""
 
     @classmethod
     def of(
@@ -138,7 +138,7 @@ class Blocks:
         return alive(self.inside / self.model.dispersion) & (self.cohesive | (self.count == 1))
 
     def sweeper(self, labels: Array, ties: Array | None, lives: Array) -> Sweeper:
-        """One that writes to ``labels`` and ``ties``, copies of these, and keeps within ``lives``."""
+        """One that writes to ``labels`` and ``ties``, copies of these, and keeps to ``lives``."""
         if self.own_rates and self.count > 1:
             log_rates, rates = self.model.coefficients(*self.tables)
         else:

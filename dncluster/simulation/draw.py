@@ -15,6 +15,7 @@ from ..core.protocol import Form
 from ..distance import Distance
 from ..families import Bernoulli
 from ..general.model import GeneralModel
+from ..general.spec import WithTerms
 from ..models import Spec, resolve
 from ..results.frames import Keys
 from ..results.simulated import Simulation
@@ -133,6 +134,7 @@ def simulate(
     blank = Dyads(none, none, none, np.empty(0), keys.present, design.directed)
     blank = scalars.with_attributes(blank, actor_attributes, dyad_attributes)
     spec._check(blank)
+    assert isinstance(spec, WithTerms)
     papers = not spec._terms() and spec.ties in spec._exact_ties
     form = None if papers else Form(path="dense")
     if spec.ties == "ordinal":

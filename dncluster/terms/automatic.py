@@ -122,5 +122,5 @@ def activity(dyads: Dyads, labels: Array) -> tuple[float, float]:
     usual = np.bincount(groups, degrees)[groups] / members
     # A Poisson count of mean m has E (d − m)² = m, with the variance m + 2 m².
     excess = float(((degrees - usual) ** 2 - usual * (1 - 1 / members)).sum())
-    spread = np.sqrt(np.log1p(max(excess, 0) / max(usual @ usual, 1)))
+    spread = np.sqrt(np.log1p(max(excess, 0) / max(float(usual @ usual), 1)))
     return float(spread), excess / float(np.sqrt((usual + 2 * usual**2).sum() + 1))

@@ -32,7 +32,7 @@ def write(n):
 
 
 def run(n, method):
-    """Our time is from the file to the frame of memberships. Our fit is then saved and loaded too."""
+    """Our time is from the file to the frame of memberships. The fit is then saved and loaded."""
     began = time.process_time()
     network, row = quiet(dn.read_edges, FOLDER / f"{n}.parquet", directed=False), {}
     if method == "dncluster":

@@ -34,7 +34,7 @@ def largest_dim(n_communities: int, n_actors: int) -> int:
 
 def _occupied(weights: Array) -> int:
     """The number of communities that are some actor's most probable one at some time."""
-    return np.count_nonzero(np.bincount(weights.argmax(axis=2).ravel()))
+    return int(np.count_nonzero(np.bincount(weights.argmax(axis=2).ravel())))
 
 
 def _changed(first: Array, second: Array) -> float:
