@@ -5,6 +5,7 @@ python tests/benchmarks/scale.py ACTORS [dncluster] [igraph] [leiden]
 
 import json
 import resource
+import signal
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ from real import quiet
 import dncluster as dn
 
 DESIGN = {"n_times": 5, "size": 20, "degree": 16, "sigma": 0.6}
+PATIENCE = 22
 FOLDER = Path(tempfile.gettempdir()) / "dncluster-scale"
 
 
@@ -31,7 +33,7 @@ def write(n):
     return {}
 
 
-def run(n, method):
+def run(n, method, limit=0):
     """Our time is from the file to the frame of memberships. The fit is then saved and loaded."""
     began = time.process_time()
     network, row = quiet(dn.read_edges, FOLDER / f"{n}.parquet", directed=False), {}
@@ -42,6 +44,7 @@ def run(n, method):
         import leiden
 
         peer = leiden.temporal_leiden if method == "leiden" else leiden.leiden_by_snapshot
+        signal.setitimer(signal.ITIMER_PROF, limit)
         found = peer(network)
     row["seconds"] = found.attrs.get("seconds", time.process_time() - began)
     if method == "dncluster":
@@ -68,9 +71,20 @@ def apart(*arguments):
 
 
 def measure(n, method):
+    """Temporal Leiden would take very long, so it is stopped at a multiple of our time."""
     if not (FOLDER / f"{n}.npy").exists():
         apart("write", n)
-    return apart("run", n, method)
+    if method != "leiden":
+        return apart("run", n, method)
+    limit = round(
+        PATIENCE * study("scale", [{"n": n, "method": "dncluster"}], measure)["seconds"][0]
+    )
+    try:
+        return apart("run", n, method, limit)
+    except subprocess.CalledProcessError as error:
+        if error.returncode != -signal.SIGPROF:
+            raise
+        return {"stopped_at_seconds": limit}
 
 
 if __name__ == "__main__":
