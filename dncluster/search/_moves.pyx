@@ -90,6 +90,22 @@ def contract(
     return out[0], out[1][:filled], out[2][:filled], out[3]
 
 
+def grow(const int64_t[::1] starts, const int32_t[::1] partners, const int32_t[::1] seeds):
+    """For each node, the position in ``seeds`` of the one that reaches it first, or −1."""
+    out = np.full(starts.shape[0] - 1, -1, dtype=np.int32)
+    cdef int32_t[::1] labels = out, queue = np.empty_like(out)
+    cdef Py_ssize_t v, k, front = 0, back = seeds.shape[0]
+    with nogil:
+        for k in range(back):
+            queue[k], labels[seeds[k]] = seeds[k], k
+        while front < back < labels.shape[0]:
+            v, front = queue[front], front + 1
+            for k in range(starts[v], starts[v + 1]):
+                if labels[partners[k]] < 0:
+                    labels[partners[k]], queue[back], back = labels[v], partners[k], back + 1
+    return out
+
+
 def row_sums(const int64_t[::1] starts, const float[::1] weights):
     """Each node's degree."""
     out = np.zeros(starts.shape[0] - 1)

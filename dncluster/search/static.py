@@ -14,6 +14,7 @@ from .score import Likelihood, Planted, founding_cost, log_partition_prior
 MOST_COMMUNITIES = 1000
 _MOST_MERGED = 1500
 """The merge path holds tables of G² numbers."""
+_SEEDED_FROM, _SEEDS = 200_000, 10 * MOST_COMMUNITIES
 _PASSES = 30
 _ROUNDS = 8
 _EFFORT = 400_000
@@ -109,14 +110,22 @@ class StaticSearch:
 
     def finer(self, found: Grouping, most: int) -> Grouping:
         """Up to so many communities, from twice the resolution of ``found`` or more."""
-        alone = np.arange(len(self.graph), dtype=np.int32)
-        parts = self._climb(alone, max(2 * found.rates.resolution, 2), 0.0, 0.0, divide=False)
+        parts = self._climb(self._pieces(), max(2 * found.rates.resolution, 2), 0.0, 0.0, divide=False)
         parts = parts.capped(_MOST_MERGED)
         return parts.joined(parts.path.heads(most)) if parts.count > most else parts
 
+    def _pieces(self) -> Array:
+        """Labels to climb from: each actor alone, or in a very large graph with its nearest seed.
+        The tables of so few communities stay in the processor's cache."""
+        graph, labels = self.graph, np.arange(len(self.graph), dtype=np.int32)
+        if len(graph) <= _SEEDED_FROM:
+            return labels
+        seeds = self.rng.choice(labels, _SEEDS, replace=False)
+        reached = _moves.grow(graph.starts, graph.partners, seeds)
+        return renumber(np.where(reached < 0, _SEEDS + labels, reached))[0]
+
     def _from_scratch(self, resolution: float) -> Grouping:
-        alone = np.arange(len(self.graph), dtype=np.int32)
-        found = self._climb(alone, resolution, 0.0, 0.0, divide=False)
+        found = self._climb(self._pieces(), resolution, 0.0, 0.0, divide=False)
         return self.improved(found.capped(_MOST_MERGED))
 
     def improved(self, found: Grouping) -> Grouping:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import dncluster as dn
 from dncluster import models
-from dncluster.search import Communities
+from dncluster.search import Communities, static
 
 from ..blocks import accuracy, block_model, lasting, read, valued
 
@@ -69,6 +69,13 @@ def test_many_communities_keep_few_candidates_for_each_actor():
     assert found.count == 60
     assert found.partition(60).probabilities.shape[2] < 10
     assert agreement(found, labels) > 0.98
+
+
+def test_a_climb_from_seeds_finds_the_same_communities(monkeypatch):
+    monkeypatch.setattr(static, "_SEEDED_FROM", 0)
+    monkeypatch.setattr(static, "_SEEDS", 40)
+    edges, labels = block_model(np.random.default_rng(0), 1000, 3, 5, 12)
+    assert agreement(searched(read(edges)), labels) > 0.98
 
 
 def cliques(sizes, joined):
