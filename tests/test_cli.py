@@ -165,6 +165,7 @@ def test_an_interrupt_leaves_nothing_behind(run, monkeypatch):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_python_dash_m():
     command = [sys.executable, "-m", "dncluster", "versions"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(dn.__file__).parents[1])

@@ -56,9 +56,10 @@ def leiden_by_snapshot(network, seed=0):
 def infomap(network, edges, seed=0):
     """Two trials on the graph summed over time, with the weights Σ log(1 + y) of ``edges``."""
     random.seed(seed)
+    edges = edges.query("y > 0 and i != j")
     ends = np.column_stack([network.actors.get_indexer(edges[end]) for end in "ij"])
-    graph = igraph.Graph(n=network.n_actors, edges=ends[(ends >= 0).all(axis=1)])
-    graph.es["weight"] = np.log1p(edges["y"].to_numpy()[(ends >= 0).all(axis=1)]).tolist()
+    graph = igraph.Graph(n=network.n_actors, edges=ends)
+    graph.es["weight"] = np.log1p(edges["y"]).tolist()
     graph.simplify(combine_edges="sum")
     labels = np.array(graph.community_infomap(edge_weights="weight", trials=2).membership)
     t, actor = np.nonzero(network._dyads.present)

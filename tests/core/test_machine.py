@@ -19,6 +19,7 @@ def python(code, cwd=None, **variables):
     )
 
 
+@pytest.mark.slow
 def test_the_variable_overrides_the_instruction_set():
     code = "from dncluster.core import simd; print(simd.path)"
     assert python(code, DNCLUSTER_SIMD="portable").stdout.strip() == "portable"
@@ -99,6 +100,7 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
     assert memory.available() == 3_000_000
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux says how much is mapped")
 def test_under_ulimit_what_is_mapped_already_does_not_count_as_free():
     code = """

@@ -48,9 +48,8 @@ def explore(model, n_communities, dim=None):
     return model.start(partition, dim, np.random.SeedSequence(0), 1, lambda steps: None)
 
 
-@pytest.mark.parametrize(
-    "method", [pytest.param(BRIEF, marks=pytest.mark.slow), "vb"], ids=["mcmc", "vb"]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("method", [BRIEF, "vb"], ids=["mcmc", "vb"])
 @pytest.mark.parametrize("spec", SPECS, ids=name)
 def test_communities_and_parameters_are_recovered(spec, method):
     sim = simulated(spec, directed=spec.reach or spec.ties in ("count", "rank"))

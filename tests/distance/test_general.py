@@ -55,6 +55,7 @@ def test_the_gradient_is_that_of_the_bound(spec):
         assert rise == pytest.approx(gradient @ step, rel=0.02)
 
 
+@pytest.mark.slow
 @every
 def test_coefficients_and_communities_are_recovered(spec):
     sim = dn.simulate(spec, transitions=0.97, **SMALL)

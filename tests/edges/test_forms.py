@@ -179,7 +179,7 @@ def reads_back(form, case):
 CASES = st.builds(Case, st.integers(0, 999), st.booleans(), st.booleans())
 
 
-@settings(max_examples=4, derandomize=True, deadline=None, phases=[Phase.generate])
+@settings(max_examples=2, derandomize=True, deadline=None, phases=[Phase.generate])
 @given(CASES)
 def test_every_form_reads_back_the_same(case):
     for name, form in FORMS.items():

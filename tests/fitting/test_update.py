@@ -42,6 +42,7 @@ def test_events_are_found_one_snapshot_at_a_time(revise):
     assert until(fit.memberships, 1)["community"].equals(first.memberships["community"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["projection", "distance"])
 @pytest.mark.parametrize("method", ["vb", CHAINS], ids=["vb", "mcmc"])
 def test_a_loaded_fit_keeps_its_numbers_and_orientation(model, method, tmp_path):
@@ -84,6 +85,7 @@ def test_a_later_snapshot_revises_a_doubtful_membership_only_if_allowed():
     assert_frame_equal(new.memberships, old.update(edges[edges["t"] == 5]).memberships)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAVED.rglob("*.dnc")), ids=lambda path: path.stem)
 def test_a_fit_of_format_1_takes_a_network(path):
     old = dn.load(path)

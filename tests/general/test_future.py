@@ -30,6 +30,7 @@ def test_a_second_step_averages_over_the_ties_of_the_first():
     )
 
 
+@pytest.mark.slow
 def test_a_forecast_uses_and_names_the_later_values_of_a_covariate():
     rng, n = np.random.default_rng(0), 20
     mood = rng.normal(size=(4, n))

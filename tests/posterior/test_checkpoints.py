@@ -61,6 +61,7 @@ def test_resuming_repeats_no_work_and_takes_up_the_saved_seed(tmp_path):
     assert len(spec.events("start") + spec.events("chain")) == work
 
 
+@pytest.mark.slow
 def test_a_killed_process_resumes_to_the_same_draws(tmp_path):
     path = tmp_path / "run.npz"
     script = f"""

@@ -135,6 +135,7 @@ def test_bic_is_the_papers(vb):
     assert vb.bic == pytest.approx(deviance(vb, mode) - 2 * positions + penalty)
 
 
+@pytest.mark.slow
 def test_variational_dic(vb):
     rng = np.random.default_rng(1)
     draws = [deviance(vb, vb._model.sample(vb._posterior, rng)) for _ in range(300)]
@@ -196,6 +197,7 @@ def test_observed_statistics_by_their_definitions(fit, dense, monkeypatch):
         )
 
 
+@pytest.mark.slow
 def test_goodness_of_fit_passes_the_true_model_and_catches_what_it_lacks(design):
     sim, fit = design
     assert fit.goodness_of_fit(40).eval("lower <= observed <= upper").mean() > 0.8

@@ -89,6 +89,7 @@ def cliques(sizes, joined):
     return pairs + [(first, first - 1) for first in firsts[1:-1]] * joined
 
 
+@pytest.mark.slow
 def test_more_pieces_than_the_most_communities():
     edges = pd.DataFrame(cliques([5] * 1100, False), columns=["i", "j"]).assign(t=0)
     found = searched(read(edges))

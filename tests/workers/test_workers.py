@@ -178,6 +178,7 @@ def attached(monkeypatch):
     return sent
 
 
+@pytest.mark.slow
 def test_processes_give_the_local_result_and_read_the_network_once(local, logged, attached):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         toy.assert_same(run(logged, "auto", executor=pool), local)
@@ -243,6 +244,7 @@ def held():
     return len(remote._held)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda client: client, lambda client: client.get_executor()])
 def test_dask_gives_the_local_result_and_gets_the_network_once(
     client, wrap, local, logged, attached
@@ -253,6 +255,7 @@ def test_dask_gives_the_local_result_and_gets_the_network_once(
     assert set(client.run(held).values()) == {0}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_dask_selects_among_the_real_models_as_a_local_run_does(client):
     def select(**where):

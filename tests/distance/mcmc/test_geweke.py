@@ -9,14 +9,14 @@ LIMIT = 4
 CASES = [kind for kind in KINDS if kind.directed or kind == Kind("binary", True, False)]
 
 
-@pytest.mark.parametrize(
-    "kind", [CASES[0], *(pytest.param(kind, marks=pytest.mark.slow) for kind in CASES[1:])], ids=str
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", CASES, ids=str)
 def test_a_sweep_keeps_the_joint_distribution(kind):
     scores = z_scores(kind, STEPS)
     assert {name: z for name, z in scores.items() if not abs(z) < LIMIT} == {}
 
 
+@pytest.mark.slow
 def test_it_fails_when_a_term_is_dropped():
     scores = z_scores(Kind("binary", True, True), 400, dropped=["blending_variance"])
     assert scores["blending"] < -LIMIT

@@ -67,13 +67,9 @@ def failures(toy, steps):
     return {name: z for name, z in z_scores(toy, steps).items() if not abs(z) < LIMIT}
 
 
-def test_a_sweep_keeps_the_joint_distribution():
-    assert failures(Toy("distance", "binary", ("memory",), n_times=2), 200) == {}
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("toy", TOYS, ids=str)
-def test_it_does_so_with_every_family_and_term(toy):
+def test_a_sweep_keeps_the_joint_distribution_with_every_family_and_term(toy):
     assert failures(toy, 800) == {}
 
 

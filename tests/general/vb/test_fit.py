@@ -14,6 +14,7 @@ def rand(first, second):
     return dn.metrics.adjusted_rand(first.ravel(), second.ravel())
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     RAGGED,

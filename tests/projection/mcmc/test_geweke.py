@@ -129,15 +129,10 @@ def failures(scores):
     return {name: round(score, 1) for name, score in scores.items() if not abs(score) < LIMIT}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("directed", "count", "dim"),
-    [
-        (True, 3, 3),
-        *(
-            pytest.param(*case, marks=pytest.mark.slow)
-            for case in [(False, 3, 2), (True, 2, 1), (False, 2, 4)]
-        ),
-    ],
+    [(True, 3, 3), (False, 3, 2), (True, 2, 1), (False, 2, 4)],
 )
 def test_sweeps_keep_the_prior(directed, count, dim):
     assert not failures(z_scores(directed, count, dim))

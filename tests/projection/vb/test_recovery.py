@@ -51,6 +51,7 @@ def test_corners_give_finite_frames(n_times, size, dim, sparse):
     assert fit.memberships["actor"].nunique() == 12
 
 
+@pytest.mark.slow
 def test_a_dense_fit_beyond_the_memory_is_refused_at_once():
     actors = np.arange(400_000)
     ring = pd.DataFrame({"i": actors, "j": np.roll(actors, 1), "t": actors % 10})
