@@ -64,7 +64,11 @@ def z_scores(toy, steps, seed=0):
 
 
 def failures(toy, steps):
-    return {name: z for name, z in z_scores(toy, steps).items() if not abs(z) < LIMIT}
+    """Of some 300 scores with 19 degrees of freedom, one passes the limit by chance in about every
+    fourth run. So such a gap must show again, on other draws and twice as many."""
+    suspects = {name: z for name, z in z_scores(toy, steps).items() if not abs(z) < LIMIT}
+    again = z_scores(toy, 2 * steps, seed=1) if suspects else {}
+    return {name: z for name, z in suspects.items() if not again[name] * np.sign(z) < LIMIT - 1}
 
 
 @pytest.mark.slow
