@@ -110,7 +110,9 @@ class StaticSearch:
 
     def finer(self, found: Grouping, most: int) -> Grouping:
         """Up to so many communities, from twice the resolution of ``found`` or more."""
-        parts = self._climb(self._pieces(), max(2 * found.rates.resolution, 2), 0.0, 0.0, divide=False)
+        parts = self._climb(
+            self._pieces(), max(2 * found.rates.resolution, 2), 0.0, 0.0, divide=False
+        )
         parts = parts.capped(_MOST_MERGED)
         return parts.joined(parts.path.heads(most)) if parts.count > most else parts
 
