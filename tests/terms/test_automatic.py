@@ -37,7 +37,7 @@ def blocks(hubs=0.0, memory=0.0, reciprocity=0.0, noise=None):
         ({"noise": 2}, set()),
         ({"noise": 2, "memory": 0.4}, {"memory"}),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 @pytest.mark.parametrize("table", [0, 10**6])
 def test_the_terms_that_made_the_ties_are_taken(options, taken, table, monkeypatch):
