@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import methods, models, search
-from ..core.protocol import Array, Form, Partition, Posterior, State
+from ..core.errors import InputError
+from ..core.protocol import Array, Form, Model, Partition, Posterior, State
 from ..edges import Network, extend
+from ..general.model import GeneralModel
+from ..general.vb.regression import COEFFICIENTS
 from ..posterior import splicing
+from ..terms.design import some_dyads
+from ..terms.memory import NO_HISTORY
 from . import advice
 from .arguments import Resources
+from .choice import Choice
 from .job import Job, Plan
 
 _WINDOW = (2, 12)
@@ -20,6 +26,9 @@ _REMEMBERED = 24
 """The snapshots before a window that its terms remember."""
 _AMPLE = 20_000
 """Rows, which a window holds if it can, so that its parameters are well measured."""
+_PROBED = 10_000
+"""Dyads of a window, among which to look for a pair without a history."""
+_OF_THE_FIRST_FIT = ("n_communities", "dim", "model", "method", "terms", "ties")
 
 
 class Fitted(NamedTuple):
@@ -35,6 +44,11 @@ def updated(
     old: Fitted, data: Any, revise: bool, seed: int, resources: Resources, reading: dict[str, Any]
 ) -> tuple[Fitted, list[Warning]]:
     """The parts of a fit with ``data`` added, and what to warn of. ``old`` is not changed."""
+    if fixed := [name for name in _OF_THE_FIRST_FIT if name in reading]:
+        raise InputError(
+            f"An update carries the first fit on, so it does not take {fixed[0]}=. Update without "
+            "it, and then call dn.fit(updated.network, ...) to fit all the snapshots another way."
+        )
     spec, n_old = old.spec, old.network.n_times
     network, places = extend(old.network, data, spec.ties, **reading)
     spec._check(network._dyads)
@@ -44,6 +58,8 @@ def updated(
     job = Job(window, spec, plan, spec._bind(window._dyads, form), form)
 
     with closing(resources.progress):
+        if window.n_times > n_old:
+            old, job = _measured_again(old, job, since, resources)
         resources.progress.stage("Following the communities")
         partition = _resumed(old, job, places, since, resources)
         job.model.check(partition.n_communities, old.posterior.mean["centres"].shape[1],
@@ -55,13 +71,15 @@ def updated(
             (start,) = pool.map(plan.start, [task])
             (recent,) = pool.map(plan.posterior, [start])
 
+    if since:
+        recent = _with_earlier_no_history(recent, old.posterior, job.model)
     posterior = join.posterior(recent, since if revise else n_old, network._dyads.present)
-    notes = old.notes | {"form": form.to_notes(), "cautions": advice.on_silence(window._dyads)}
+    notes = old.notes | {"form": job.notes()["form"], "cautions": advice.on_silence(window._dyads)}
     notes.setdefault("imposed", "choice" not in notes)
     notes.pop("choice", None)
     notes["chosen"] = [
-        f"Updated with {network.n_times - n_old} more of the {network.n_times} snapshots. The "
-        f"parameters are those of the last {window.n_times}."
+        f"An update carried the communities on from {n_old:,} to {network.n_times:,} snapshots."
+        + f" The parameters describe the last {window.n_times}." * bool(since)
     ]
     warnings = advice.on_convergence(posterior, plan.method)
     return Fitted(network, spec, posterior, notes), warnings
@@ -90,6 +108,44 @@ def _last(network: Network, since: int) -> Network:
         earlier=whole.between(max(since - _REMEMBERED, 0), since) if since else None,
     )
     return Network._from_parts(dyads, network.actors, network.times[since:], (), network._reading)
+
+
+def _measured_again(old: Fitted, job: Job, since: int, resources: Resources) -> tuple[Fitted, Job]:
+    """Measure how ties repeat, in a window that is longer than all that the old fit saw.
+
+    A short history understates it, and lasting ties would then pass for communities. If the
+    window is the whole network, ``"auto"`` also gains the terms that it now supports.
+    """
+    assert job.form is not None
+    choice = Choice.search(job, resources.progress)
+    old = old._replace(notes=old.notes | {"search": choice.notes(None)["search"]})
+    gains = choice.job.form is not None and set(choice.job.form.terms) > set(job.form.terms)
+    return old, choice.job if gains and not since else job
+
+
+def _with_earlier_no_history(recent: Posterior, old: Posterior, model: Model) -> Posterior:
+    """Keep the old coefficient of pairs that were never observed, if the window has none.
+
+    The window would leave it at its prior, and the first snapshot's predictions rest on it.
+    """
+    name = NO_HISTORY.name
+    if not isinstance(model, GeneralModel) or name not in old.mean:
+        return recent
+    design = model.design
+    if NO_HISTORY.values(design.pairs(*some_dyads(model.dyads, _PROBED))).any():
+        return recent
+    parts: dict[str, Any] = {
+        group: getattr(recent, group) | {name: getattr(old, group)[name]}
+        for group in ("mean", "sd", "lower", "upper", "mode")
+    }
+    if recent.draws:
+        parts["draws"] = recent.draws | {name: np.resize(old.draws[name], recent.draws[name].shape)}
+    else:
+        # The first row is the mean, and the rest a root of the covariance.
+        k, table = design.names.index(name), recent.factors[COEFFICIENTS].copy()
+        table[0, k], table[1 + k, k] = (design.inner(parts[one])[k] for one in ("mean", "sd"))
+        parts["factors"] = recent.factors | {COEFFICIENTS: table}
+    return replace(recent, **parts)
 
 
 def _resumed(old: Fitted, job: Job, places: Array, since: int, resources: Resources) -> Partition:

@@ -14,7 +14,7 @@ from ..fitting.update import Fitted, updated
 from . import export, gexf, graphs, prediction, storage
 from .inference import Inference
 from .plots import Plots
-from .report import Summary
+from .report import Summary, counted
 from .summary import summarise
 
 
@@ -42,7 +42,7 @@ class Fit(Inference):
         return (
             f"<Fit: {self._model.name} model by {self.method.upper()}, "
             f"n_communities={self.n_communities}, dim={self.dim}, "
-            f"{self._network.n_actors:,} actors × {self._network.n_times:,} snapshots"
+            f"{self._network.n_actors:,} actors × {counted(self._network.n_times, 'snapshot')}"
             f"{'' if self.converged else ', not converged'}>"
         )
 
@@ -60,8 +60,8 @@ class Fit(Inference):
         """A new fit with later snapshots added, in a fraction of the time of fitting anew.
 
         Communities keep their numbers, new ones get the next, and positions keep their
-        orientation. The model, the terms, the dimension and the method stay as they are. This fit
-        is not changed.
+        orientation. The model, the dimension and the method stay as they are. This fit is not
+        changed.
 
         Parameters
         ----------
@@ -87,7 +87,8 @@ class Fit(Inference):
         -----
         The new snapshots are fitted together with the last 2 to 12 of the old ones: as many as
         hold 20,000 ties. So ``parameters``, ``actors`` and ``trace`` describe that window, while
-        ``transitions`` counts all snapshots.
+        ``transitions`` counts all snapshots. While the window is the whole network,
+        ``terms="auto"`` gains any term that the longer history supports.
 
         Examples
         --------

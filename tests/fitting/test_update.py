@@ -113,6 +113,7 @@ def test_bad_input_is_refused_and_leaves_the_fit_as_it_was():
         (until(edges, 2), {}, "later"),
         (last, {"revise": "no"}, "revise must"),
         (last, {"colour": 1}, "colour"),
+        (last, {"n_communities": 4}, "does not take n_communities=.*dn.fit"),
         (last.assign(i=pd.factorize(last["i"])[0], j=99), {}, "ids"),
     ]:
         with pytest.raises(dn.InputError, match=text):
@@ -124,3 +125,48 @@ def test_a_number_of_communities_that_was_imposed_is_kept():
     edges = block_model(np.random.default_rng(0), 90, 6, 3, 12, churn=0)[0]
     new = dn.fit(read(until(edges, 4)), 2, seed=0).update(edges[edges["t"] == 5])
     assert (new.n_communities, len(new.events)) == (2, 0)
+
+
+def lasting_ties(chances, n_times, kept=0.9):
+    """Each pair keeps its last state with the chance ``kept``, and is otherwise drawn again."""
+    rng = np.random.default_rng(0)
+    ties = [rng.random(chances.shape) < chances]
+    for _ in range(n_times - 1):
+        again = rng.random(chances.shape) < chances
+        ties.append(np.where(rng.random(chances.shape) < kept, ties[-1], again))
+    t, i, j = np.nonzero(np.triu(ties, 1))
+    return pd.DataFrame({"i": i, "j": j, "t": t})
+
+
+def test_lasting_ties_make_no_communities_after_a_first_fit_of_one_snapshot(monkeypatch):
+    monkeypatch.setattr(update, "_AMPLE", 20_000)
+    edges = lasting_ties(np.full((120, 120), 0.05), 5)
+    fit = dn.fit(read(until(edges, 0)), seed=1)
+    for t in range(1, 5):
+        fit = fit.update(edges[edges["t"] == t])
+    assert fit.n_communities == 1
+
+
+@pytest.mark.parametrize("model", ["projection", "distance"])
+@pytest.mark.parametrize("method", ["vb", dn.MCMC(draws=4, warmup=4, chains=1)], ids=["vb", "mcmc"])
+def test_auto_gains_memory_once_there_is_a_past(model, method, tmp_path):
+    groups = np.arange(30) // 15
+    edges = lasting_ties(np.where(groups[:, None] == groups, 0.6, 0.05), 2)
+    old = dn.fit(read(until(edges, 0)), dim=2, model=model, method=method, seed=1)
+    old.update(edges[edges["t"] == 1], revise=False).save(tmp_path / "new.dnc")
+    new = dn.load(tmp_path / "new.dnc")
+    assert_frame_equal(until(new.memberships, 0), old.memberships, atol=1e-6)
+    assert new.parameters.set_index("parameter").at["memory", "estimate"] > 2
+    assert new.forecast(pairs=[(0, 1)])["probability"].between(0, 1).all()
+
+
+@pytest.mark.parametrize("method", ["vb", CHAINS], ids=["vb", "mcmc"])
+def test_no_history_keeps_its_estimate_once_the_window_has_no_such_pair(method):
+    groups = np.arange(30) // 15
+    edges = lasting_ties(np.where(groups[:, None] == groups, 0.4, 0.05), 5, kept=0.5)
+    model = dn.Projection(terms=["memory"])
+    old = dn.fit(read(until(edges, 3)), 2, dim=2, model=model, method=method, seed=1)
+    new = old.update(edges[edges["t"] == 4])
+    assert_frame_equal(*(fit.parameters.query("parameter == 'no_history'") for fit in (old, new)))
+    drawn = pd.concat(new.simulate(seed).parameters for seed in range(8))
+    assert drawn.query("parameter == 'no_history'")["value"].std() < 1  # The prior's is 5.
