@@ -1,6 +1,6 @@
 """Fit all the candidates of one model, and find the best of them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from math import isfinite, nan
@@ -34,6 +34,8 @@ class Candidate:
     fit: Fit | None = None
     error: Exception | None = None
     score: float = nan
+    own_score: float = nan
+    """The latent space model's, which ``score`` is too unless the search's takes its place."""
     bic: float = nan
     dic: float = nan
 
@@ -66,11 +68,14 @@ class Candidates:
     dims: Sequence[int | None]
     criterion: str
     candidates: list[Candidate] = field(default_factory=list)
+    tied: Collection[int] = ()
+    """The numbers of communities that the search's score cannot tell apart."""
 
     def run(self, resources: Resources) -> None:
         with closing(resources.progress):
             choice = Choice.search(self.job, resources.progress)
-        self.job = choice.job
+        self.job, found = choice.job, choice.communities
+        self.tied = () if found.firm else {found.count, *found.rivals()}
         with self.job.pool(resources) as pool:
             self.candidates = self._start(pool, choice, self.dims)
             started = [one for one in self.candidates if one.start]
@@ -81,11 +86,19 @@ class Candidates:
             self._finish(pool, choice)
 
     def winner(self) -> Candidate | None:
-        """The best by the criterion, at the dimension of best evidence."""
+        """The best by the criterion, at the dimension of best evidence.
+
+        Where the search cannot tell its best from others, the model decides, as in ``dn.fit``.
+        """
         fitted = [one for one in self.candidates if one.fit]
         best = min(fitted, key=lambda one: one.score, default=None)
-        if best is None or self.criterion == "evidence":
-            return best
+        if best is None:
+            return None
+        if self.criterion == "evidence":
+            close = [
+                one for one in fitted if {best.n_communities, one.n_communities} <= {*self.tied}
+            ]
+            return min(close, key=lambda one: one.own_score, default=best)
         return min((one for one in fitted if one.dim == best.dim), key=lambda one: one.bic)
 
     def _start(
@@ -105,7 +118,8 @@ class Candidates:
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
-                one.start, one.score = outcome, float(outcome.score)
+                one.start = outcome
+                one.score = one.own_score = float(outcome.score)
                 one.dim = outcome.state["centres"].shape[1]
         if not choice.communities.firm:
             _score_by_search(choice, [one for one in candidates if one.start])

@@ -64,6 +64,8 @@ class Selection:
     best: Fit
     fits: dict[tuple[str, int, int], Fit]
     criterion: str
+    _winners: tuple[int, ...] = ()
+    """The rows of each model's best."""
 
     def plot(self, *, criterion: str | None = None, ax: Any = None) -> Any:
         """A criterion against the number of communities, for each model.
@@ -77,7 +79,9 @@ class Selection:
 
         Returns
         -------
-        matplotlib.axes.Axes
+        matplotlib.axes.Axes or numpy.ndarray
+            The axes drawn on: one for each model, unless they share one. A ring marks each
+            model's best.
 
         Examples
         --------
@@ -85,10 +89,22 @@ class Selection:
         >>> ax = selection.plot(criterion="bic")
         """
         name = criterion or self.criterion
-        return plot_selection(self.table, criterion=CRITERIA.get(name, name), ax=ax)
+        column = CRITERIA.get(name, name)
+        rings = self._winners if column == CRITERIA[self.criterion] else ()
+        return plot_selection(self._labelled(), criterion=column, ax=ax, rings=rings)
+
+    def _labelled(self) -> pd.DataFrame:
+        """The table, in which models that share a name show only the options that differ."""
+        specs = {key[0]: fit.model for key, fit in self.fits.items()}
+        short = {}
+        for label, spec in specs.items():
+            kin = [vars(other) for other in specs.values() if type(other) is type(spec)]
+            own = [f"{k}={v!r}" for k, v in vars(spec).items() if any(o[k] != v for o in kin)]
+            short[label] = f"{type(spec).__name__}({', '.join(own)})" if own else label
+        return self.table.assign(model=self.table["model"].replace(short))
 
     def _headline(self) -> str:
-        row = self.table[self.table["best"]].iloc[0]
+        row = self._labelled()[self.table["best"]].iloc[0]
         between = ", then DIC between models" if self.table["model"].nunique() > 1 else ""
         return (
             f"Best of {len(self.table)} by {_spoken(self.criterion)}{between}: {row['model']}, "
@@ -96,7 +112,7 @@ class Selection:
         )
 
     def _shown(self) -> pd.DataFrame:
-        shown = self.table.round(1).assign(error=self.table["error"].fillna(""))
+        shown = self._labelled().round(1).assign(error=self.table["error"].fillna(""))
         return shown if self.table["error"].notna().any() else shown.drop(columns="error")
 
     def __repr__(self) -> str:
@@ -137,8 +153,10 @@ def select(
     method : str, VB, MCMC or dict, optional
         One method for all the models, or a dict by model name. By default, each model's own.
     criterion : {"evidence", "bic"}
-        What chooses the number of communities within a model. ``"bic"`` is the paper's. It
-        holds only at one dimension, so the evidence chooses that first.
+        What chooses the number of communities within a model. ``"evidence"`` is the rule of
+        ``dn.fit``: the lowest ``score``, and among those too close to call, the best fit in the
+        latent space. ``"bic"`` is the paper's. It holds only at one dimension, so the evidence
+        chooses that first.
     seed, n_jobs, executor, progress
         As for ``dn.fit``.
 
@@ -194,7 +212,8 @@ def select(
     fits = {
         (one.label, one.fit.n_communities, one.fit.dim): one.fit for one in candidates if one.fit
     }
-    return Selection(table, best.fit, fits, criterion)
+    winners = tuple(candidates.index(winner) for _, winner in finalists)
+    return Selection(table, best.fit, fits, criterion, winners)
 
 
 def _several(value: Any) -> list[Any]:
@@ -258,6 +277,12 @@ def _account(group: Candidates, best: Candidate, n_models: int) -> dict[str, Any
         f"n_communities = {best.n_communities} and dim = {best.dim} have the best "
         f"{_spoken(group.criterion)} of the {len(rivals)} candidates of this model."
     ]
+    first = min(rivals, key=lambda one: one.score)
+    if group.criterion == "evidence" and first.n_communities != best.n_communities:
+        chosen[0] += (
+            f" n_communities = {first.n_communities} scores a little better in the search, but "
+            "fits worse in the latent space."
+        )
     if n_models > 1:
         chosen.append(f"This model has the lowest DIC of the {n_models} that were compared.")
     shown = ("n_communities", "dim", "score", "bic")

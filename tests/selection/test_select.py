@@ -114,3 +114,18 @@ def test_selection_ignores_n_jobs():
 def test_a_bad_argument_is_named_before_the_data_are_read(arguments, text):
     with pytest.raises(dn.InputError, match=text):
         dn.select("there is no such file.csv", **arguments)
+
+
+def test_numbers_too_close_to_call_are_settled_as_in_fit():
+    monks = dn.datasets.sampson()
+    found = dn.select(monks, [2, 3, 4], model="projection", seed=1)
+    assert found.table["score"].idxmin() == 0
+    assert found.best.n_communities == dn.fit(monks, seed=1).n_communities == 3
+    assert "fits worse in the latent space" in " ".join(found.best.summary().split())
+
+
+def test_models_of_one_name_are_shown_by_the_options_that_differ():
+    specs = [dn.Projection(), dn.Projection(terms=[])]
+    found = dn.select(dn.datasets.sampson(), 3, model=specs, seed=1)
+    assert "Projection(terms='auto')" in repr(found) and "Projection(terms=())" in repr(found)
+    assert found.table["model"].tolist() == list(map(repr, specs))

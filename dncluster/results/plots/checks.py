@@ -1,5 +1,6 @@
 """Whether to trust a fit: traces, autocorrelations, goodness of fit, and the candidates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,11 @@ TITLES = {
     "in_degree_sd": "sd of in-degrees",
     "degree_sd": "sd of degrees",
     "isolates": "share of isolates",
+    "mean_value": "mean of values",
+    "value_sd": "sd of values",
 }
+CHECKED = {"statistic", "t", "observed", "simulated", "lower", "upper"}
+"""The columns that the plot of goodness of fit reads."""
 
 
 def trace(ax: Any, name: str, chains: Array) -> None:
@@ -57,9 +62,12 @@ def goodness_of_fit(ax: Any, name: str, rows: pd.DataFrame, times: pd.Index) -> 
     style.unframe(ax)
 
 
-def plot_selection(table: pd.DataFrame, *, criterion: str | None = None, ax: Any = None) -> Any:
-    """A criterion against the number of communities, for each model; a ring marks its lowest.
+def plot_selection(
+    table: pd.DataFrame, *, criterion: str | None = None, ax: Any = None, rings: Sequence[int] = ()
+) -> Any:
+    """A criterion against the number of communities, for each model.
 
+    A ring marks the model's row among ``rings``, or else its lowest.
     ``table`` has ``model, n_communities, dim`` and some of ``score, bic, dic``. Without ``ax``,
     each model has a panel, because their BICs are not on one scale. One panel comes back as an
     Axes, and several as an array.
@@ -75,7 +83,8 @@ def plot_selection(table: pd.DataFrame, *, criterion: str | None = None, ax: Any
     else:
         axes = style.panels(ax, len(groups), 3, 4, 3.2)
     for k, (panel, (model, rows)) in enumerate(zip(axes, groups, strict=True)):
-        rows = rows.sort_values(criterion).drop_duplicates("n_communities")
+        rows = rows.assign(plain=~rows.index.isin(rings)).sort_values(["plain", criterion])
+        rows = rows.drop_duplicates("n_communities")
         best, rows, colour = rows.iloc[0], rows.sort_values("n_communities"), LINES[k % len(LINES)]
         x, y = rows["n_communities"].to_numpy(int), rows[criterion].to_numpy(float)
         label = str(model)
