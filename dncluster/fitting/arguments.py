@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arguments import Seed, generator
 from ..core.errors import InputError
+from ..models import Spec
 from ..workers import Progress, as_executor, available_cores
 
 _SEED_BITS = 53
@@ -20,7 +21,11 @@ def size_or_auto(name: str, value: Any) -> int | None:
     if isinstance(value, str) and value == "auto":
         return None
     if not _is_whole(value) or value < 1:
-        hint = " To compare several, use dn.select." if isinstance(value, list | range) else ""
+        hint = ""
+        if isinstance(value, list | tuple | range | np.ndarray):
+            hint = " To compare several, use dn.select."
+        elif isinstance(value, Spec) or str(value) in ("projection", "distance"):
+            hint = " Give a model by its keyword, as in dn.fit(data, model=...)."
         raise InputError(
             f'{name} must be "auto" or a whole number, at least 1; got {value!r}.{hint}'
         )

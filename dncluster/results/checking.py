@@ -23,8 +23,7 @@ def goodness_of_fit(
 ) -> pd.DataFrame:
     """For ranks, ``best`` is the end that marks a favourite: ``"lowest"`` or ``"highest"``."""
     dyads = model.dyads
-    general = isinstance(model, GeneralModel) and (model.name == "projection" or model.design.terms)
-    valued = bool(general) and model.ties not in ("binary", "rank")
+    valued = isinstance(model, GeneralModel) and model.ties not in ("binary", "rank")
     snapshots = [_Snapshot(dyads, t, best, valued) for t in range(dyads.n_times)]
     actual = [snapshot.observed() for snapshot in snapshots]
     observed = np.array([list(row.values()) for row in actual])

@@ -104,7 +104,7 @@ def effects(
     columns: dict[str, Any] = {"actor": keys.actor(at["actor"])} if "actor" in at else {}
     columns |= {"t": keys.time(at["time"])} if "time" in at else {}
     (_, estimates), *spreads = states.items()
-    names = entries(axes, estimates, *over)
+    names = [name for name in entries(axes, estimates, *over) if name != "labels"]
     columns |= {name: estimates[name][places] for name in names}
     for name in names:
         for suffix, state in spreads:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arguments import Seed, generator, whole
+from ..core.errors import InputError
 from ..core.protocol import Form, Model, Posterior, State
 from ..edges import Network
 from ..models import Spec
@@ -304,6 +305,8 @@ class Inference(Structure):
         >>> fit.forecast(2, actors=fit.network.actors[:2])["step"].tolist()
         [1, 1, 2, 2]
         """
+        if isinstance(steps, pd.DataFrame | list):
+            raise InputError("The first argument is steps. Name the pairs: forecast(pairs=...).")
         steps, count = whole("steps", steps, 1), prediction.draw_count(self._model)
         wanted = asked.in_future(self._keys, pairs, actors, self._network.directed, steps)
         draws, fitted = self._draws(count), self._draws(prediction.DRIFT_DRAWS)
@@ -362,9 +365,9 @@ class Inference(Structure):
         """Statistics of each snapshot, beside those of networks drawn from the posterior.
 
         They are the density, the spread of the degrees, the share of isolates, reciprocity and
-        transitivity, and with terms or the projection model's valued ties, the values' mean and
-        standard deviation. Unobserved dyads are hidden in the drawn networks too. Memory and
-        reciprocity read the observed snapshots before.
+        transitivity. Counts, continuous and ordinal ties add the values' mean and standard
+        deviation, except in the paper's own distance model. Unobserved dyads are hidden in the
+        drawn networks too. Memory and reciprocity read the observed snapshots before.
 
         Parameters
         ----------

@@ -1,5 +1,6 @@
 """The dyads that a call asks about: named one by one, or all of them among some actors."""
 
+import reprlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,7 +11,7 @@ import pandas as pd
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Array
-from .frames import Keys
+from .frames import Keys, names
 
 MAX_ROWS = 25_000_000
 """A call that would list more pairs than this asks which ones are wanted."""
@@ -90,7 +91,10 @@ def in_snapshots(
         return among(keys, range(len(keys.times)), actors, ordered, "pairs= or actors=")
     table, i, j = _named(keys, pairs, actors)
     if "t" in table:
-        return Listed(locate(keys.times, table["t"], "snapshot"), i, j)
+        try:
+            return Listed(locate(keys.times, table["t"], "snapshot"), i, j)
+        except InputError as error:
+            raise InputError(f"{error} For later ones, use forecast(pairs=...).") from None
     t, row = np.nonzero(keys.present[:, i] & keys.present[:, j])
     return Listed(t, i[row], j[row])
 
@@ -122,18 +126,30 @@ def locate(index: pd.Index, values: Iterable[Any], what: str) -> Array:
     """The places of ``values`` in ``index``. Dates may be given as text."""
     is_array = isinstance(values, pd.Series | pd.Index | np.ndarray)
     wanted = pd.Index(values if is_array else list(values), tupleize_cols=False)
-    places = index.get_indexer(wanted)
+    try:
+        places = index.get_indexer(wanted)
+    except TypeError:  # A list stands where one id should.
+        got = reprlib.repr(wanted[0])
+        raise InputError(f"Give one {what} here, as it stands in the frames; got {got}.") from None
     if (places < 0).any() and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         places = index.get_indexer(_as_dtype(wanted, index.dtype))
     if (places < 0).any():
         unknown = wanted[places < 0].unique()
         more = f" (nor {len(unknown) - 1:,} more of those given)" if len(unknown) > 1 else ""
-        known = ", ".join(map(repr, index[:4].tolist())) + (", …" if len(index) > 4 else "")
+        known = (
+            _spelt(index) if len(index) <= 5 else f"{_spelt(index[:3])}, …, {_spelt(index[-1:])}"
+        )
         raise InputError(
-            f"This network has no {what} {unknown[:1].tolist()[0]!r}{more}. "
+            f"This network has no {what} {_spelt(unknown[:1])}{more}. "
             f"Its {what.replace('ity', 'itie')}s are {known}."
         )
     return places
+
+
+def _spelt(index: pd.Index) -> str:
+    """Ids or times as a caller would type them: dates as text."""
+    dates = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+    return ", ".join(map(repr, names(index) if dates else index.tolist()))
 
 
 def observed(dyads: Dyads, t: Array, i: Array, j: Array) -> Array:

@@ -18,6 +18,7 @@ from . import frames, prediction
 from . import pairs as asked
 from .frames import Keys, cached_frame
 from .pairs import PairsLike
+from .report import counted
 
 
 class Simulation:
@@ -90,7 +91,7 @@ class Simulation:
         count, dim = self._state["centres"].shape
         return (
             f"<Simulation: {self._model.name} model, n_communities={count}, dim={dim}, "
-            f"{self._dyads.n_actors:,} actors × {self._dyads.n_times:,} snapshots, "
+            f"{self._dyads.n_actors:,} actors × {counted(self._dyads.n_times, 'snapshot')}, "
             f"{self._dyads.n_ties:,} ties>"
         )
 

@@ -13,7 +13,7 @@ from ..search import census
 from ..terms import wording
 from . import frames
 from .inference import Inference
-from .report import Fact, Summary, Table
+from .report import Fact, Summary, Table, counted
 
 ROWS_SHOWN = 20
 CANDIDATES_SHOWN = 12
@@ -45,7 +45,7 @@ def summarise(fit: Inference) -> Summary:
 def _data(fit: Inference) -> Iterator[Fact]:
     dyads, times = fit.network._dyads, frames.names(fit.network.times)
     span = f"{times[0]} to {times[-1]}" if len(times) > 1 else times[0]
-    size = f"{_count(dyads.n_actors, 'actor')}, {_count(len(times), 'snapshot')} ({span})"
+    size = f"{counted(dyads.n_actors, 'actor')}, {counted(len(times), 'snapshot')} ({span})"
     kind = f"{'directed' if dyads.directed else 'undirected'}, {fit._model.ties} ties"
     yield "Network", f"{size}; {kind}"
     ties, observed = dyads.n_ties, dyads.n_observed
@@ -56,7 +56,7 @@ def _data(fit: Inference) -> Iterator[Fact]:
 
 
 def _choices(fit: Inference) -> Iterator[Fact]:
-    yield "Communities", f"{fit.n_communities:,}, in {_count(fit.dim, 'dimension')}"
+    yield "Communities", f"{fit.n_communities:,}, in {counted(fit.dim, 'dimension')}"
     yield from _listed("Chosen", fit._notes.get("chosen", ()))
     asked, form = getattr(fit.model, "terms", ()), fit._form
     model, found = fit._model, fit._posterior
@@ -64,7 +64,8 @@ def _choices(fit: Inference) -> Iterator[Fact]:
     if isinstance(model, GeneralModel):
         sentences = wording.sentences(model.design, found.mean, found.lower, found.upper)
     if form and "auto" in asked:
-        taken = ", ".join(form.terms) or "none of activity, memory and reciprocity"
+        taken = " and ".join(", ".join(form.terms).rsplit(", ", 1))
+        taken = taken or "none of activity, memory and reciprocity"
         sentences.insert(0, f"Besides the positions, the data support {taken}.")
     yield from _listed("Terms", sentences)
 
@@ -72,17 +73,18 @@ def _choices(fit: Inference) -> Iterator[Fact]:
 def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[Fact]:
     estimate, present = fit._state["labels"], fit._keys.present
     sure = np.count_nonzero((fit._posterior.membership >= 0.9) & present[:, :, None])
-    yield "Memberships", f"{sure / members.sum():.0%} have a probability of 0.9 or more"
-    if len(present) > 1:
+    if divided := fit.n_communities > 1:
+        yield "Memberships", f"{sure / members.sum():.0%} have a probability of 0.9 or more"
+    if divided and len(present) > 1:
         movers = labels.changes(estimate, present)[2]
         by = (
-            f", by {_count(int(np.count_nonzero(np.bincount(movers))), 'actor')}"
+            f", by {counted(int(np.count_nonzero(np.bincount(movers))), 'actor')}"
             if len(movers)
             else ""
         )
         yield "Moves", f"{len(movers):,}{by}"
         kinds = events["event"].value_counts(sort=False).items()
-        yield "Events", ", ".join(_count(count, kind) for kind, count in kinds) or "none"
+        yield "Events", ", ".join(counted(count, kind) for kind, count in kinds) or "none"
     if empty := np.flatnonzero(members.sum(axis=0) == 0).tolist():
         named = ", ".join(map(str, empty[:ROWS_SHOWN])) + ", …" * (len(empty) > ROWS_SHOWN)
         yield "Empty", f"community {named}: no actor's most probable one"
@@ -108,12 +110,12 @@ def _convergence(fit: Inference) -> str:
     trace = fit._posterior.trace
     chains, length = next(iter(trace.values())).shape
     if "elbo" in trace:
-        detail = f"{_count(length, 'iteration')}, bound {trace['elbo'][0, -1]:,.1f}"
+        detail = f"{counted(length, 'iteration')}, bound {trace['elbo'][0, -1]:,.1f}"
         remedy = "raise VB(max_iter=)"
     else:
         table = fit.diagnostics
         detail = (
-            f"{_count(chains, 'chain')} of {length:,} draws, R-hat at most "
+            f"{counted(chains, 'chain')} of {length:,} draws, R-hat at most "
             f"{table['r_hat'].max():.3f}, bulk ESS at least {table['ess_bulk'].min():,.0f}"
         )
         remedy = "see fit.diagnostics, and raise MCMC(draws=, warmup=)"
@@ -125,15 +127,19 @@ def _communities(fit: Inference, members: Array) -> Table:
     shown = np.sort(np.argsort(-members.sum(axis=0), kind="stable")[:ROWS_SHOWN])
     groups = np.full(fit.n_communities, len(shown), dtype=np.int32)
     groups[shown] = np.arange(len(shown))
-    blocks = frames.block_densities(fit._model.dyads, groups[fit._state["labels"]], len(shown) + 1)
+    z, valued = groups[fit._state["labels"]], fit._model.ties != "binary"
+    blocks = frames.block_densities(fit._model.dyads, z, len(shown) + 1, valued)
     columns: dict[str, Any] = {
         "community": shown,
         "size": [f"{size:,.1f}" for size in members.mean(axis=0)[shown]],
     }
     if len(members) > 1:
         staying = [f"{chance:.2f}" for chance in np.diag(fit._state["transitions"])[shown]]
-        columns |= {"first": members[0, shown], "last": members[-1, shown], "staying": staying}
+        ends = {"first_size": members[0, shown], "last_size": members[-1, shown]}
+        columns |= ends | {"staying": staying}
     columns["density"] = np.diag(blocks["density"])[:-1]
+    if valued:
+        columns["mean_value"] = np.diag(blocks["mean"])[:-1]
     return Table("Communities", columns, _more(fit.n_communities, "communities"))
 
 
@@ -168,7 +174,3 @@ def _settings(values: dict[str, Any]) -> str:
         for name, value in values.items()
         if value is not None and not isinstance(value, list | tuple | dict)
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -50,40 +50,40 @@ def simulate(
 
     Parameters
     ----------
-    model
+    model : str, Projection or Distance
         ``"projection"``, ``"distance"``, or a ``Projection`` or ``Distance`` with its kind of tie
         and its terms. Here ``"auto"`` stands for no term.
-    n_actors, n_times
+    n_actors, n_times : int
         The number of actors and of snapshots.
-    n_communities
+    n_communities : int, optional
         Six, unless ``proportions`` or ``transitions`` says otherwise. One gives no communities.
-    dim
+    dim : int, optional
         The dimension of the latent space. Six communities in three dimensions (projection) or two
         (distance) lie as in the paper; any other number is spread evenly.
-    proportions
+    proportions : array_like, optional
         The expected relative sizes of the communities.
-    transitions
+    transitions : str, float or array_like
         ``"sticky"``, ``"transitory"``, a matrix with a row for each community left, or the
         probability of staying. Under unequal ``proportions``, members of large communities stay
         more often than that and the others less, so that the proportions last.
-    directed
+    directed : bool
         Whether ties have a direction.
-    mean_degree
+    mean_degree : float, optional
         Projection model: the ties that an actor has (sends, if directed) in a snapshot. Time and
         memory then grow with the number of actors, not with its square.
-    within
+    within : float, optional
         Projection model: the share of ties that lie inside communities. It needs
         ``mean_degree``, and gives each community its own dimension unless ``dim`` is set.
-    parameters
+    parameters : dict, optional
         True values by the names of ``Fit.parameters``: of the intercept, the terms and the ties.
         By default ``memory`` is 1, ``reciprocity`` 0.7, a covariate 0.5, ``activity`` and
         ``popularity`` 0.5, ``dispersion`` 0.5 and ``noise_sd`` 1. Terms add to the predictor
         after ``mean_degree`` is met, which holds for binary ties without terms.
-    levels
+    levels : array_like, optional
         The values of ordinal ties, 0 to 3 by default. ``[-1, 0, 1]`` gives signed ties.
-    actor_attributes, dyad_attributes
+    actor_attributes, dyad_attributes : table, optional
         The tables that covariates read, as in ``read_edges``. Actors and times count from 0.
-    seed
+    seed : int or numpy.random.Generator, optional
         The same seed gives the same network.
 
     Returns
@@ -133,8 +133,14 @@ def simulate(
     none = np.empty(0, dtype=np.int32)
     blank = Dyads(none, none, none, np.empty(0), keys.present, design.directed)
     blank = scalars.with_attributes(blank, actor_attributes, dyad_attributes)
-    spec._check(blank)
     assert isinstance(spec, WithTerms)
+    covariates = [term.name for term in spec._terms() if term.is_covariate]
+    if covariates and actor_attributes is None and dyad_attributes is None:
+        raise InputError(
+            f"The term {covariates[0]} needs a table to read. Give dn.simulate actor_attributes= "
+            "or dyad_attributes=, with the actors numbered from 0."
+        )
+    spec._check(blank)
     papers = not spec._terms() and spec.ties in spec._exact_ties
     form = None if papers else Form(path="dense")
     if spec.ties == "ordinal":

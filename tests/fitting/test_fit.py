@@ -140,3 +140,11 @@ def test_a_spec_survives_json():
     for description in ({"name": "results"}, {"name": "projection", "colour": 1}):
         with pytest.raises(dn.InputError):
             models.rebuild(description)
+
+
+@pytest.mark.parametrize(
+    ("value", "hint"), [("distance", "model="), (dn.Distance(), "model="), ((2, 3), "dn.select")]
+)
+def test_something_else_in_the_place_of_n_communities_gets_a_hint(value, hint):
+    with pytest.raises(dn.InputError, match=hint):
+        dn.fit(dn.datasets.sampson(), value)

@@ -189,7 +189,8 @@ def test_one_snapshot_and_one_community():
     assert fit.moves.empty and list(fit.moves) == COLUMNS["moves"].split()
     assert (fit.co_membership(0)["probability"] == 1).all()
     assert (fit.forecast_memberships(2)["probability"] == 1).all()
-    assert "1 snapshot (0)" in fit.summary()
+    assert "1 snapshot (0)" in fit.summary() and "1 snapshot>" in repr(fit)
+    assert "Memberships" not in fit.summary()
 
 
 def test_summary(fit):
@@ -235,6 +236,7 @@ def test_effects_that_change_in_time_have_their_frames(with_terms):
     posterior, present = with_terms._posterior, with_terms.network._dyads.present
     table = with_terms.actor_snapshots
     pd.testing.assert_frame_equal(table[["actor", "t"]], with_terms.network.presence)
+    assert not table.filter(like="labels").size
     np.testing.assert_array_equal(table["sending"], posterior.mean["sending"][present])
     np.testing.assert_array_equal(table["sending_sd"], posterior.sd["sending"][present])
     assert with_terms.snapshots["t"].tolist() == with_terms.network.times.tolist()
@@ -259,6 +261,12 @@ def test_summary_tells_the_terms_the_cautions_and_candidates_without_a_dim(with_
     assert "same(desk/floor)" in summary and "multiplies the odds" in " ".join(summary.split())
     assert "Caution      Mind <this>." in summary and "&lt;this&gt;" in summary.html
     assert summary.splitlines()[-1].split() == ["3", "7", "<-", "fitted"]
+
+
+def test_summary_gives_the_mean_value_inside_each_community(ranks, vb):
+    inside = ranks.block_densities.query("from_community == to_community")["mean"]
+    assert "mean_value" in ranks.summary() and f" {inside.iloc[0]:.3g}\n" in ranks.summary()
+    assert "mean_value" not in vb.summary()
 
 
 def test_summary_makes_no_draws(vb, monkeypatch):

@@ -129,6 +129,17 @@ def test_the_selection_plot_rings_the_best_and_skips_failures(ax):
         plot_selection(CANDIDATES, criterion="aic")
 
 
+def test_the_selection_plot_rings_a_winner_that_is_not_the_lowest():
+    left = plot_selection(CANDIDATES, rings=[0])[0]
+    assert left.lines[1].get_xydata().tolist() == [[2, 9]]
+
+
+def test_a_list_of_names_marks_only_those_actors(vb):
+    texts = {text.get_text() for text in vb.plot.latent_space(names=["$a_03$"]).texts}
+    assert {text for text in texts if "a_" in text} == {"$a_03$"}
+    assert "flows, hierarchy" in repr(vb.plot)
+
+
 def test_bad_arguments(vb, ax):
     for call, message in [
         (lambda: vb.plot.snapshots(ax=ax), "must hold 4 Axes"),
@@ -139,6 +150,10 @@ def test_bad_arguments(vb, ax):
         (lambda: vb.plot.co_membership(actors=["$a_00$"]), "None of these"),
         (lambda: vb.plot.flows(communities=[3]), "no community 3. Its communities are"),
         (lambda: vb.plot.hierarchy(4), "at most 3"),
+        (lambda: vb.plot.latent_space([0, 1]), "Give one snapshot"),
+        (lambda: vb.plot.latent_space(names=["nobody"]), "no actor 'nobody'"),
+        (lambda: vb.plot.snapshots(ax=[1, 2, 3, 4]), "must hold 4 Axes"),
+        (lambda: vb.plot.goodness_of_fit(pd.DataFrame({"statistic": ["density"]})), "table must"),
         (vb.plot.autocorrelation, "no chains"),
     ]:
         with pytest.raises(dn.InputError, match=message):

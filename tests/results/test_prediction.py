@@ -85,7 +85,8 @@ def test_pairs_without_a_time_either_way_round(gibbs):
     ("arguments", "message"),
     [
         ({"pairs": [("$a_00$", "nobody")]}, "no actor 'nobody'"),
-        ({"pairs": [("$a_00$", "$a_01$", "never")]}, "no snapshot 'never'"),
+        ({"pairs": [("$a_00$", "$a_01$", "never")]}, "no snapshot 'never'.* are '2024-01-01', "),
+        ({"pairs": [("$a_00$", "$a_01$", "2030-01-01")]}, "use forecast"),
         ({"pairs": [("$a_00$", "$a_00$")]}, "to itself"),
         ({"pairs": pd.DataFrame({"source": [1]})}, "columns i, j"),
         ({"pairs": ("$a_00$", "$a_01$")}, "such tuples"),
@@ -96,6 +97,18 @@ def test_pairs_without_a_time_either_way_round(gibbs):
 def test_bad_pairs(vb, arguments, message):
     with pytest.raises(dn.InputError, match=message):
         vb.predict(**arguments)
+
+
+def test_pairs_in_the_place_of_steps(vb):
+    with pytest.raises(dn.InputError, match="Name the pairs"):
+        vb.forecast(vb.network.edges)
+
+
+def test_ordinal_values_are_checked_in_the_distance_model_too():
+    model = dn.Distance(ties="ordinal", terms=[])
+    network = dn.simulate(model, n_actors=12, n_times=2, n_communities=2, seed=0).network
+    fit = quiet_fit(network, 2, dim=2, model=model, method="vb")
+    assert {"mean_value", "value_sd"} <= set(fit.goodness_of_fit(2)["statistic"])
 
 
 def test_forecast_memberships(fit):

@@ -49,3 +49,8 @@ def test_ordinal_ties_have_their_levels():
 def test_bad_requests(model, options, message):
     with pytest.raises(dn.InputError, match=message):
         dn.simulate(model, **options, **SMALL)
+
+
+def test_a_covariate_without_a_table_names_the_argument():
+    with pytest.raises(dn.InputError, match=r"Give dn\.simulate actor_attributes="):
+        dn.simulate(dn.Projection(terms=[dn.terms.same("office")]), n_actors=10)

@@ -30,11 +30,17 @@ class Plots:
     def __init__(self, fit: Inference) -> None:
         self._fit = fit
 
+    def __repr__(self) -> str:
+        names = (name for name in vars(Plots) if not name.startswith("_"))
+        return f"<Plots: call one of {', '.join(names)}>"
+
     def __call__(self, *, ax: Any = None) -> Any:
         """The latent space."""
         return self.latent_space(ax=ax)
 
-    def latent_space(self, t: Any = None, *, names: bool | None = None, ax: Any = None) -> Any:
+    def latent_space(
+        self, t: Any = None, *, names: bool | Iterable[Any] | None = None, ax: Any = None
+    ) -> Any:
         """The actors' positions, with the communities.
 
         Those are arrows in the projection model, and 95% contours in the distance model.
@@ -43,8 +49,9 @@ class Plots:
         ----------
         t : time, optional
             One snapshot. By default all, on top of each other.
-        names : bool, optional
-            Whether to name the actors. By default, if there are at most 40.
+        names : bool or list, optional
+            Whether to name the actors, or the actors to name. By default all are named if there
+            are at most 40.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
 
@@ -58,17 +65,22 @@ class Plots:
         >>> ax = fit.plot.latent_space(names=False)
         """
         fit, index = self._fit, None if t is None else self._time(t)
-        ax, plane = style.single(ax, 6.8, 5.4), space.view(fit)
         shown = fit.network.n_actors if index is None else fit._keys.present[index].sum()
+        named = self._named(shown <= style.NAMED if names is None else names)
+        ax, plane = style.single(ax, 6.8, 5.4), space.view(fit)
         ax.set(xlabel=plane.labels[0], ylabel=plane.labels[1])
         if index is not None:
             ax.set_title(f"t = {frames.names(fit._keys.times)[index]}", **style.plain())
         style.legend(ax, fit.n_communities, plane.keyed, markers=True)
-        space.draw(ax, fit, plane, index, shown <= style.NAMED if names is None else names)
+        space.draw(ax, fit, plane, index, named)
         return ax
 
     def snapshots(
-        self, times: Iterable[Any] | None = None, *, names: bool = False, ax: Any = None
+        self,
+        times: Iterable[Any] | None = None,
+        *,
+        names: bool | Iterable[Any] = False,
+        ax: Any = None,
     ) -> Any:
         """The latent space, in a panel for each snapshot.
 
@@ -76,8 +88,8 @@ class Plots:
         ----------
         times : list, optional
             The snapshots. By default up to 16, evenly spread.
-        names : bool
-            Whether to name the actors.
+        names : bool or list
+            Whether to name the actors, or the actors to name.
         ax : array of matplotlib.axes.Axes, optional
             One for each panel. By default, those of a new figure.
 
@@ -98,11 +110,12 @@ class Plots:
             )
         else:
             wanted = locate(known, _listed("times", times), "snapshot")
-        side = 3.8 if names else 2.7
+        named = self._named(names)
+        side = 3.8 if named.all() else 2.7
         axes = style.panels(ax, len(wanted), 5 if len(wanted) in (5, 10, 15) else 4, side, side)
         plane = space.view(fit)
         for panel, t in zip(axes, wanted, strict=True):
-            space.draw(panel, fit, plane, t, names)
+            space.draw(panel, fit, plane, t, named)
             panel.set_title(f"t = {frames.names(known)[t]}", **style.plain(10))
             panel.set(xticks=[], yticks=[])
             panel.spines[:].set(visible=True, color=style.FAINT)
@@ -319,7 +332,7 @@ class Plots:
         >>> ax = fit.plot.goodness_of_fit(fit.goodness_of_fit(5).query("statistic == 'density'"))
         """
         table = self._fit.goodness_of_fit() if table is None else table
-        if not isinstance(table, pd.DataFrame) or "statistic" not in table or table.empty:
+        if not isinstance(table, pd.DataFrame) or table.empty or checks.CHECKED - set(table):
             raise InputError("table must be what fit.goodness_of_fit() gave, or some of its rows.")
         groups = list(table.groupby("statistic", sort=False))
         axes = style.panels(ax, len(groups), 2 if len(groups) == 4 else 3, 3.3, 2.6)
@@ -335,6 +348,13 @@ class Plots:
         if actors is None:
             return np.arange(len(known))
         return np.unique(locate(known, _listed("actors", actors), "actor"))
+
+    def _named(self, names: bool | Iterable[Any]) -> Array:
+        """A mask of the actors to name."""
+        known = self._fit._keys.actors
+        if not isinstance(names, Iterable):
+            return np.full(len(known), bool(names))
+        return np.isin(np.arange(len(known)), locate(known, _listed("names", names), "actor"))
 
     def _traced(self, parameters: str | Iterable[str] | None) -> list[str]:
         known = list(self._fit._posterior.trace)

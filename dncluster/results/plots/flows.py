@@ -38,6 +38,7 @@ def draw(ax: Any, fit: Inference, shown: Array) -> None:
     middles = np.empty(count)
     middles[order] = np.cumsum(widths[order] + gap) - widths[order] / 2
     tops, half = middles - heights / 2, min(0.13, 0.025 * len(z))
+    margin = (1.5 if len(z) > 1 else 6) * half
     _ribbons(ax, moves, tops, order, half, colours)
     used = np.flatnonzero(widths)
     for g in used:
@@ -61,7 +62,7 @@ def draw(ax: Any, fit: Inference, shown: Array) -> None:
     ax.set_yticks(middles[used], names[used], fontsize=10 if len(used) <= 12 else 7)
     bottom = (middles + widths / 2)[used].max() + gap
     ax.set(xlabel="t", ylabel="community", ylim=(bottom, 0))
-    ax.set_xlim(-1.5 * half, len(z) - 1 + 1.5 * half)
+    ax.set_xlim(-margin, len(z) - 1 + margin)
     style.tick_names(ax.xaxis, frames.names(fit._keys.times), 16)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)

@@ -92,12 +92,11 @@ def _pull_apart(basis: Array, centres: Array, angular: bool) -> Array:
     return plane(min(runs, key=lambda run: run.fun).x)
 
 
-def draw(ax: Any, fit: Inference, plane: View, t: int | None, names: bool) -> None:
-    """One snapshot, or all of them together if ``t`` is None."""
+def draw(ax: Any, fit: Inference, plane: View, t: int | None, named: Array) -> None:
+    """One snapshot, or all of them together if ``t`` is None. ``named`` is a mask of actors."""
     present, labels = fit._keys.present, fit._state["labels"]
-    when, who = np.nonzero(
-        present if t is None else present & (np.arange(len(present)) == t)[:, None]
-    )
+    cells = present if t is None else present & (np.arange(len(present)) == t)[:, None]
+    when, who = np.nonzero(cells)
     if len(who) > MOST_POINTS:
         sample = np.random.default_rng(0).choice(len(who), MOST_POINTS, replace=False)
         when, who = when[sample], who[sample]
@@ -106,25 +105,25 @@ def draw(ax: Any, fit: Inference, plane: View, t: int | None, names: bool) -> No
         for i in range(present.shape[1]):
             ax.plot(*plane.points[present[:, i], i].T, color=style.FAINT, lw=0.6, zorder=1)
     colours, points = palette.colours(fit.n_communities), plane.points[when, who]
-    z, look = labels[when, who], {"s": size, "alpha": 0.8, "lw": 0}
+    # Snapped to pixels, a small cross would have no width.
+    z, look = labels[when, who], {"s": size, "alpha": 0.8, "lw": 0, "snap": False}
     for g in plane.keyed:
         ax.scatter(*points[z == g].T, color=colours[g], marker=style.marker(g), zorder=3, **look)
-        _community(ax, plane, g, colours[g], numbered=not names)
+        _community(ax, plane, g, colours[g], numbered=not named.all())
     if (rest := ~np.isin(z, plane.keyed)).any():
         ax.scatter(*points[rest].T, color=colours[z[rest]], zorder=2.5, **look)
     ax.update_datalim(plane.bounds)
-    ax.margins(0.1 if names else 0.06)
+    ax.margins(0.1 if named.any() else 0.06)
     ax.autoscale_view()
     ax.set_aspect("equal", adjustable="datalim")
     ax.locator_params(nbins=5)
     style.unframe(ax)
     if not plane.labels[1]:
         ax.set_yticks([])
-    if names:
-        last = dict(zip(who.tolist(), when.tolist(), strict=True))
-        text = frames.names(fit._keys.actors)
-        named = [(style.shorten(text[i]), plane.points[k, i]) for i, k in last.items()]
-        _name(ax, named, points[:NAMED_AROUND])
+    if last := {i: k for k, i in np.argwhere(cells & named).tolist()}:
+        text = frames.names(fit._keys.actors[list(last)])
+        spots = plane.points[list(last.values()), list(last)]
+        _name(ax, list(zip(map(style.shorten, text), spots, strict=True)), points[:NAMED_AROUND])
 
 
 def _community(ax: Any, plane: View, g: int, colour: Array, numbered: bool) -> None:

@@ -50,7 +50,7 @@ def panels(ax: Any, count: int, columns: int, width: float, height: float) -> An
     """A flat array of ``count`` axes: the caller's, or new ones, each of this size."""
     if ax is not None:
         given = np.ravel(ax)
-        if len(given) < count:
+        if len(given) < count or not all(isinstance(one, module("axes").Axes) for one in given):
             raise InputError(f"This plot has {count} panels: ax must hold {count} Axes.")
         return given[:count]
     columns = min(columns, count)

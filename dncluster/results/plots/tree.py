@@ -50,6 +50,7 @@ def draw(ax: Any, merges: pd.DataFrame, sizes: Array, cut: int | None) -> None:
     ax.set(yscale="log", ylim=(foot**1.06, 0.9), xlim=(-0.7, count - 0.3))
     ax.minorticks_off()
     ticks = [k for k in (1, 2, 3, 5, 10, 20, 50, 100, 200, 500) if k < 0.8 * count] + [count]
+    ticks = ticks if count > 10 else list(range(1, count + 1))
     ax.set_yticks(ticks, map(str, ticks))
     named = count <= MOST_NAMES
     places, names = (range(count), leaves.astype(str)) if named else ([], [])
