@@ -15,6 +15,7 @@ _AS_OPTIONS = {
     r"\bpass ([ty])=(?=')": r"pass --\1 ",
     r"Distance\(ties=\)": "--ties",
     r"(Distance|Projection)\(ties='(\w+)'\)": lambda m: f"--model {m[1].lower()} --ties {m[2]}",
+    r"\bmethod=dn\.(?:VB|MCMC)\((\w+)=([\w.]+)\)": lambda m: f"--{m[1].replace('_', '-')} {m[2]}",
     r"read_edges\(threshold=\)": "--threshold",
     r"read_edges\(\.\.\., (\w+_attributes)=table\)": r"\1=FILE",
     r"\b(actor|dyad)_attributes\b": r"--\1-attributes",

@@ -36,7 +36,10 @@ def to_networkx(fit: Inference, time: Any) -> Any:
     networkx = extras.require("networkx", "networkx", "to_networkx()")
     keys, dyads = fit._keys, fit.network._dyads
     t = dyads.n_times - 1 if time is None else int(locate(keys.times, [time], "snapshot")[0])
-    graph = (networkx.DiGraph if dyads.directed else networkx.Graph)(t=keys.times.tolist()[t])
+    label = keys.times.tolist()[t]
+    # NetworkX writes only numbers and text to GraphML and GML.
+    label = label if isinstance(label, int | float) else frames.names(keys.times)[t]
+    graph = (networkx.DiGraph if dyads.directed else networkx.Graph)(t=label)
     ids, who = keys.actors.tolist(), np.flatnonzero(keys.present[t])
     graph.add_nodes_from(ids[i] for i in who)
     for name, values in node_attributes(fit, np.full(len(who), t), who).items():
