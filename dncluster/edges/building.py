@@ -102,6 +102,8 @@ def build(
     )
     if rule == "source" and not isinstance(spread, slice):
         kept = np.flatnonzero(present[rows.t, rows.i] & present[rows.t, rows.j])
+        if len(kept) < len(rows.t):
+            notes.add("A tie holds only while both its actors are present.")
         rows, arrows = rows.take(kept), None if arrows is None else arrows[kept]
     rows = _without_ones(rows, actors, contents, notes)
     events = rows.y is None and contents.shape != "matrix"
@@ -192,8 +194,12 @@ def _read_times(
     cuts = np.cumsum([0, size, *(len(part.nodes.table["t"].values) for part in timed)])
     for role in roles:
         table.pop(role, None)
-    if "end" in joined and not spells.are_instants(joined):
-        rows, codes = spells.spread(joined, timeline, notes, size)
+    always = spells.timeless(joined) if "end" in joined else np.zeros(0, dtype=bool)
+    if always is None or always.any():
+        if always is None:
+            rows, codes = spells.spread(joined, timeline, notes, size)
+        else:
+            rows, codes = spells.spread_instants(joined["t"], always, timeline, notes)
         bounds = np.searchsorted(rows, cuts)
         spread = [rows[a:b] - cut for a, b, cut in zip(bounds, bounds[1:], cuts, strict=False)]
     else:

@@ -56,6 +56,7 @@ def extend(
         contents = gather(open_sheets(data, settings.wanted, settings, notes), settings, notes)
         settings = _with_direction(settings, contents, network)
         _count_on(contents, network)
+        _check_positions(contents.numbered, network, notes)
     _spell_alike(contents, network)
     parts = build(contents, settings, notes, (network.actors, network.times))
     reading = (data._reading if isinstance(data, Network) else None) or parts.reading
@@ -63,6 +64,11 @@ def extend(
     asked = "directed" in overrides or isinstance(data, Network)
     declared = None if asked or reading["declared"] == first["declared"] else reading["declared"]
     check_direction(old, parts.dyads, asked, declared)
+    if len(parts.dyads.i) and not np.isin(np.r_[parts.dyads.i, parts.dyads.j], parts.known).any():
+        notes.warn(
+            f"No actor of the fit, such as {show(network.actors[0])}, has a tie in the new "
+            "snapshots. If they are the same actors, give them the same ids."
+        )
     times = joined_times(network.times, parts.timeline, notes)
     limits.check_size(len(parts.actors), len(times))
     name = partial(dyad_name, parts.actors, parts.timeline.labels)
@@ -180,6 +186,22 @@ def _count_on(contents: Contents, network: Network) -> None:
         )
     for column in (contents.labels, *(table["t"] for table in tables)):
         column.values = column.values + int(network.times[-1]) + 1
+
+
+def _check_positions(count: int, network: Network, notes: Notes) -> None:
+    """New matrices of ``count`` actors have no labels, so their rows are the ids from 0."""
+    actors = decoded(network.actors)
+    by_position = actors.equals(pd.RangeIndex(len(actors)))
+    if count and not by_position and (count == len(actors) or is_text(actors)):
+        raise InputError(
+            f"The new matrices have no labels, and the fit's ids are such as {show(actors[-1])}. "
+            "Name their rows, as in dn.Network(array, actors=..., times=...)."
+        )
+    if by_position and 0 < count < len(actors):
+        notes.warn(
+            f"The new matrices have no labels and only {count:,} rows, which are taken as the "
+            f"fit's first {count:,} actors. If they are not, give them labels."
+        )
 
 
 def _spell_alike(contents: Contents, network: Network) -> None:

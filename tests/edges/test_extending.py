@@ -188,3 +188,18 @@ def test_what_cannot_follow_is_refused(first, options, later, ties, message):
 def test_options_that_would_change_the_network_are_refused(options):
     with pytest.raises(dn.InputError, match=next(iter(options))):
         extend(dn.read_edges(ring()), LATER, "binary", **options)
+
+
+def test_new_actors_that_may_be_the_old_ones():
+    array = 1 - np.eye(3)
+    with pytest.raises(dn.InputError, match="no labels"):
+        extend(dn.Network(array, actors=[1, 2, 3]), array, "binary")
+    with pytest.warns(dn.DataWarning, match="first 2 actors"):
+        extend(dn.Network(array), array[1:, 1:], "binary")
+    with pytest.warns(dn.DataWarning, match="No actor of the fit"):
+        extend(dn.read_edges(ring()), ring(list("xyz"), [3]), "binary")
+
+
+def test_a_later_file_is_numbered_as_the_first_were(write):
+    paths = [write(f"s50-network{wave}.dat", "0 1 1\n1 0 0\n1 0 0\n") for wave in (1, 2, 3)]
+    assert_same(extend(dn.read_edges(paths[:2]), paths[2], "binary")[0], dn.read_edges(paths))

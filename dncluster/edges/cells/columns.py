@@ -170,6 +170,14 @@ def choose(names: Sequence[Any], wanted: Wanted, where: str = "The table") -> di
     return {role: chosen[role] for role in wanted if role in chosen}
 
 
+def has_ends(names: Sequence[Any]) -> bool:
+    """Whether a header names the two ends of an edge."""
+    try:
+        return bool(choose(names, {"i": "i", "j": "j"}))
+    except InputError as error:
+        return not isinstance(error, MissingColumnError)
+
+
 def describe(names: Sequence[Any], chosen: dict[str, int]) -> str:
     """A sentence that says which columns were used."""
     used = ", ".join(f"{role} = {show(names[k])}" for role, k in chosen.items())
@@ -206,7 +214,7 @@ def _missing(
         remedy = "It needs a row for each actor and time, under the names actor and t"
     elif role == "t":
         remedy += "; t=None reads a single snapshot"
-    shown = listing(name for name in names if name is not None)
+    shown = listing(name for name in names if name is not None) or "only the two ends"
     error = MissingColumnError(
         f"{where} has no column {show(request)}. Its columns are {shown}. {remedy}."
     )

@@ -14,7 +14,7 @@ from ..notes import Notes, listing, show
 from ..settings import Settings
 from .columns import Column
 from .dates import MONTHS, WRITTEN_CLOCK, from_numbers, parse_dates, parse_months
-from .ids import whole_numbers
+from .ids import spelled, whole_numbers
 from .levels import Coded, code, decoded, index, is_text
 from .values import EMPTY, parse_numbers
 
@@ -66,8 +66,8 @@ class Clock:
         if ordered and getattr(levels.dtype, "ordered", False) and not self.settings.unit:
             return index(levels.codes)
         bare = native(decoded(levels))
-        if date_format is not None and bare.dtype.kind in "iu":
-            bare = bare.astype(str)
+        if date_format is not None and bare.dtype.kind in "iuf":
+            bare = spelled(bare)
         if self.settings.unit == "excel" and bare.dtype.kind == "O":
             bare = _serials_as_dates(bare, column, notes)
         if not is_text(bare):

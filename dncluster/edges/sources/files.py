@@ -60,7 +60,8 @@ def read_paths(
         seen.add(real)
     partitions = [_partitions(entry.path) for entry in entries]
     shared = set.intersection(*(set(part.items()) for part in partitions)) if entries else set()
-    numbers = _numbers([entry for entry in entries if not names_nodes(entry.name)], settings)
+    stems = _stems([entry.path for entry in entries if not names_nodes(entry.name)])
+    numbers = _numbers(stems, settings)
     for entry, own in zip(entries, partitions, strict=True):
         number = numbers.get(entry.path)
         for sheet in open_file(entry.path, entry.name, wanted, settings, notes):
@@ -68,7 +69,7 @@ def read_paths(
             if number and (sheet.label is None or (not sheet.optional and sheet.kind != "GEXF")):
                 sheet.labelled(number, "number")
             elif sheet.label is None and sheet.shape != "table" and len(entries) > 1:
-                sheet.labelled(_stem(entry.path), "name")
+                sheet.labelled(stems.get(entry.path) or _stem(entry.path), "name")
             # A folder above all the files is a column only if nothing else gives the time.
             timed = sheet.label is not None or {*map(plain, sheet.names)} & {*USUAL["t"]}
             asked = {
@@ -183,24 +184,38 @@ def _stem(path: Path) -> str:
     return re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", path.name)
 
 
+def _stems(paths: Sequence[Path]) -> dict[Path, str]:
+    """The names that tell the files apart, with their folders if need be: 2019/net, 2020/net."""
+    stems = {path: _stem(path) for path in paths}
+    if len(set(stems.values())) == len(stems):
+        return stems
+    folders = {path: path.absolute().parent.parts for path in paths}
+    shared = len(list(takewhile(_alike, zip(*folders.values(), strict=False))))
+    return {path: "/".join([*folders[path][shared:], stems[path]]) for path in paths}
+
+
 def _alike(letters: tuple[str, ...]) -> bool:
     return len(set(letters)) == 1
 
 
-def _numbers(entries: Sequence[_Entry], settings: Settings) -> dict[Path, str]:
+def _numbers(names: dict[Path, str], settings: Settings) -> dict[Path, str]:
     """The part of each name that may be a time: 2019 and 2020 of net_2019.csv and net_2020.csv."""
-    stems = [_stem(entry.path) for entry in entries]
+    stems = list(names.values())
     if len(set(stems)) < len(stems) or any(
-        "part" in re.split(r"[\W_\d]", s.lower()) for s in stems
+        "=" in s.rpartition("/")[0] or "part" in re.split(r"[\W_\d]", s.lower()) for s in stems
     ):
         return {}
     # A number that all the names share, as in s50-network1, is no part of the time.
     shared = "".join(column[0] for column in takewhile(_alike, zip(*stems, strict=False)))
     prefix = re.sub(r"[\d_.-]*$", "", shared) if len(stems) > 1 else ""
+    if len(stems) == 1 and (
+        title := re.match(r"[a-zA-Z]+\d{1,2}[\W_]+(?=[a-zA-Z]{2}.*\d)", stems[0])
+    ):
+        prefix = title[0]
     matches = [re.fullmatch(r"(\D*)(\d(?:.*\d)?)(\D*)", stem[len(prefix) :]) for stem in stems]
     found = [match for match in matches if match]
     enough = len(found) == len(stems) > (not settings.continued)
     if not enough or len({match.group(1, 3) for match in found}) > 1:
         return {}
     numbers = [match[2].replace("_", "-") for match in found]
-    return {entry.path: number for entry, number in zip(entries, numbers, strict=True)}
+    return dict(zip(names, numbers, strict=True))

@@ -10,7 +10,7 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from ...core.errors import InputError
-from ..cells.columns import MissingColumnError, Table, Wanted, choose
+from ..cells.columns import Table, Wanted, has_ends
 from ..notes import Notes
 from ..settings import Settings
 from . import graphs, grids, workbooks
@@ -114,12 +114,12 @@ def _sheets(
     assert isinstance(source, bytes)
     if engine := workbooks.engine_for(source):
         yield from _workbook(source, engine, name, wanted, settings, notes)
-    elif settings.sheet is not None:
+    elif settings.sheet is not None and not settings.continued:
         raise InputError(f"sheet= is for workbooks, and {name!r} is none. Leave it out.")
     elif source.startswith(b"<stata_dta>") or suffix == ".dta":
         yield StataSheet(source, name)
     elif (root := check_xml(source, name)) == "gexf":
-        yield read_gexf(source, name)
+        yield read_gexf(source, name, settings, notes)
     elif root == "graphml":
         yield from graphs.read_graphml(source, name)
     else:
@@ -152,6 +152,8 @@ def _text(data: bytes, name: str, wanted: Wanted, settings: Settings, notes: Not
         return grids.read_market(data, name, settings)
     if b"graph" in start and _GML.match(start):
         return graphs.read_gml(data.decode(), name)
+    if graphs.EDGE_LINE.match(start.decode(errors="replace")):
+        return graphs.read_edge_list(data.decode(), name)
     for pattern, what in _OTHERS.items():
         if re.match(pattern, start, re.IGNORECASE):
             raise InputError(
@@ -172,8 +174,4 @@ def _table_or_grid(
     table = TextSheet(data, name, wanted, notes, separator)
     if (wanted.get("i"), wanted.get("j")) != ("i", "j") or table.declared:
         return table
-    try:
-        has_columns = bool(choose(table.names, {"i": "i", "j": "j"}))
-    except InputError as error:
-        has_columns = not isinstance(error, MissingColumnError)
-    return grids.read_grid(data, name, has_columns, settings, notes) or table
+    return grids.read_grid(data, name, has_ends(table.names), settings, notes) or table

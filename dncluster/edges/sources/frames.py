@@ -99,15 +99,29 @@ class StataSheet(FrameSheet):
 
     def read(self, chosen: dict[str, int]) -> Table:
         table = super().read(chosen)
+        labelled = {role: self._labels(role, column) for role, column in table.items()}
+        if any(
+            labelled.get(end) is None and table[end].values.dtype.kind in "iuf"
+            for end in "ij"
+            if end in table
+        ):
+            labelled["i"] = labelled["j"] = None  # an actor must have one id at both ends
         for role, column in table.items():
-            if role in ("t", "end", "y", "=t") or column.values.dtype.kind not in "iuf":
-                continue
-            try:
-                labels = pd.read_stata(io.BytesIO(self._content), columns=[column.name]).iloc[:, 0]
-            except ValueError:  # two numbers share a label
-                continue
-            if labels.dtype == "category" and all(
+            if (labels := labelled[role]) is not None:
+                column.values = labels
+        return table
+
+    def _labels(self, role: str, column: Column) -> pd.Series | None:
+        """The value labels, if each number has one. For values and times, if they spell numbers."""
+        if column.values.dtype.kind not in "iuf":
+            return None
+        try:
+            labels = pd.read_stata(io.BytesIO(self._content), columns=[column.name]).iloc[:, 0]
+            if labels.dtype != "category" or not all(
                 isinstance(v, str) for v in labels.cat.categories
             ):
-                column.values = labels.cat.as_unordered()
-        return table
+                return None
+            measured = role in ("t", "end", "y", "=t")
+            return pd.to_numeric(labels.astype(object)) if measured else labels.cat.as_unordered()
+        except ValueError:  # two numbers share a label, or a label is no number
+            return None

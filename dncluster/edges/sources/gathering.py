@@ -1,6 +1,6 @@
 """Take the needed columns from each sheet of a source, and stack them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..cells.columns import (
     plain,
     stack,
 )
+from ..cells.ids import spelled
 from ..notes import Notes, counted, listing, show
 from ..settings import Settings
 from . import gephi
@@ -47,6 +48,8 @@ class Contents:
     one_way: str | None = None
     """An entry of a matrix that differs from its mirror."""
     triangular: bool = False
+    numbered: int = 0
+    """The number of actors, if they are the rows of matrices without labels."""
     workbook: bool = False
     unit: str | None = None
     """What the format says that its times count."""
@@ -57,11 +60,13 @@ def gather(sheets: Iterable[Sheet], settings: Settings, notes: Notes) -> Content
     contents, rows = Contents(), 0
     tables: list[tuple[str, Table]] = []
     names: list[str] = []
+    files: list[tuple[Mapping[str, str], list[Table]]] = []
+    matrices: list[tuple[bool, pd.Index]] = []
     labels, skipped, kinds, directions, triangles = [], [], set(), set(), set()
     for sheet in sheets:
         limits.check_rows(rows := rows + sheet.rows)
         if not sheet.rows and sheet.shape == "table" and sheet.label_from != "key":
-            if sheet.kind.startswith("text"):
+            if sheet.kind.startswith("text") or sheet.optional:
                 notes.warn(f"The file {sheet.name!r} has no rows.")
             continue
         try:
@@ -76,12 +81,17 @@ def gather(sheets: Iterable[Sheet], settings: Settings, notes: Notes) -> Content
         if label is not None:
             labels.append(label)
             contents.label_from = sheet.label_from
+        if own_times and sheet.shape == "graph" and sheet.label_from == "position":
+            _warn_of_overruled_places(table, settings, notes)
+        if sheet.shape == "graph" and sheet.kind and table:
+            files.append((sheet.ids, [table, *(nodes.table for nodes in sheet.nodes)]))
         if table:
             tables.append((sheet.name or f"snapshot {len(names)}", _timed(table, label)))
         contents.nodes += [replace(n, table=_timed(n.table, label)) for n in sheet.nodes]
         if isinstance(sheet, MatrixSheet):
             contents.one_way = contents.one_way or sheet.one_way()
             triangles.add(sheet.triangle())
+            _check_numbering(matrices := [*matrices[:1], (sheet.numbered, sheet.labels)], sheet)
         if names and sheet.shape != contents.shape:
             raise InputError(
                 f"The source mixes a {contents.shape} and a {sheet.shape}, such as "
@@ -99,14 +109,56 @@ def gather(sheets: Iterable[Sheet], settings: Settings, notes: Notes) -> Content
         raise InputError("The table is empty: it has no rows. Check the file or filter behind it.")
     if {True, False} <= directions:
         raise InputError("Some snapshots are directed and some are not. Make them all alike.")
+    _name_alike(files, notes)
     contents.directed = next(iter(directions - {None}), None)
     contents.triangular = triangles - {0} in ({1}, {-1})
+    contents.numbered = len(matrices[0][1]) if matrices and matrices[0][0] else 0
     contents.workbook = "a workbook" in kinds
     contents.unit = "s" if kinds == {"KONECT"} else None
     contents.labels = stack(labels) if labels else None
     contents.edges = stack_tables(tables, weightless=contents.shape == "graph") if tables else {}
+    if tables and "t" not in contents.edges and any("t" in n.table for n in contents.nodes):
+        cell = Column("timeset", pd.Series([""]), str, untyped=True)
+        always = repeated(cell, len(contents.edges["i"].values))
+        closed = replace(always, values=pd.Series(np.ones(len(always.values), bool)), untyped=False)
+        contents.edges |= {"t": always, "end": always, "closed": closed}
     _note_origin(contents, names, kinds, notes)
     return contents
+
+
+def _name_alike(files: list[tuple[Mapping[str, str], list[Table]]], notes: Notes) -> None:
+    """Names stand for the nodes' ids in all the files or in none."""
+    if len({bool(ids) for ids, _ in files}) < 2:
+        return
+    notes.warn(
+        "The nodes are matched between the files by their ids, not their labels. If each file "
+        "numbers its nodes anew, give every node a label of its own, or lasting ids."
+    )
+    for ids, tables in files:
+        for column in (
+            t[role] for t in tables for role in ("i", "j", "actor") if ids and role in t
+        ):
+            column.values = column.values.map(ids).fillna(column.values)
+
+
+def _warn_of_overruled_places(table: Table, settings: Settings, notes: Notes) -> None:
+    if table and settings.t == "t" and "closed" not in table and table["t"].values.nunique() > 1:
+        name = show(table["t"].name)
+        notes.warn(
+            f"The edges' {name} is taken as the time, not the place of their graph in the list. "
+            f"Pass t={name} to confirm it, or a dict from each time to its graph."
+        )
+
+
+def _check_numbering(matrices: list[tuple[bool, pd.Index]], sheet: Sheet) -> None:
+    """A matrix without labels can be matched only to one of the same actors, by position."""
+    (numbered, labels), (also, others) = matrices[0], matrices[-1]
+    if (numbered or also) and not spelled(labels).equals(spelled(others)):
+        raise InputError(
+            f"The matrices are ragged: {sheet.name or 'a later one'} differs from the first in its "
+            "size or its labels, and one of the two has no labels to match by. Give each the "
+            "actors' ids on both axes, in a file or a DataFrame."
+        )
 
 
 def _note_origin(contents: Contents, names: list[str], kinds: set[str], notes: Notes) -> None:
@@ -164,6 +216,8 @@ def _choose(sheet: Sheet, names: list[Any], settings: Settings, notes: Notes) ->
             raise InputError("end= names a column of a table, and this is a matrix. Leave it out.")
         return {r: k for r, k in sheet.declared.items() if r != "y" or settings.y is not None}
     wanted, defaults = settings.wanted, Settings().wanted
+    if "closed" in sheet.declared and wanted["t"] == "start" and wanted["end"] in (None, "end"):
+        wanted = wanted | {"t": "t", "end": None}  # the format's own spells, named
     fixed = {
         role: k
         for role, k in sheet.declared.items()
@@ -206,7 +260,8 @@ def _explained(sheet: Sheet, error: MissingColumnError) -> MissingColumnError:
         )
     if error.role in ("i", "j") and len(sheet.names) > 5:
         return MissingColumnError(
-            f"{error} The rows and the columns of a matrix must name the same actors. {TWO_MODE}"
+            f"{error} A matrix needs a file or a sheet of its own, and its rows and its columns "
+            f"must name the same actors. {TWO_MODE}"
         )
     return error
 
@@ -234,7 +289,12 @@ def _take_nodes(sheet: Sheet, contents: Contents, notes: Notes) -> bool:
     if not found or not names_nodes(sheet.name):
         return False
     roles = {f"={name}": k for k, name in enumerate(sheet.names) if k != found[0]}
-    contents.nodes.append(Nodes(sheet.read({"actor": found[0], **roles}), listed=False))
+    if timesets := [role for role in roles if plain(role) in gephi.TIMESETS]:
+        roles["t"] = roles.pop(timesets[0])
+    table = gephi.unfold(sheet.read({"actor": found[0], **roles}))
+    if "t" in table and "end" not in table:
+        table[timesets[0]] = table.pop("t")
+    contents.nodes.append(Nodes(table, listed="t" in table))
     notes.add(f"The actors and their attributes are in {sheet.name!r}.")
     return True
 

@@ -15,7 +15,7 @@ from ..cells.values import EMPTY
 from ..notes import Notes
 from ..settings import Settings
 from .layout import SEPARATORS, Row, cells_of, is_row
-from .matrices import TWO_MODE, MatrixSheet, aligned, cell_values, overlap
+from .matrices import TWO_MODE, MatrixSheet, aligned, cell_values, matched
 
 _ASIDES = 30
 """Lines of titles and remarks that may stand around a matrix."""
@@ -37,8 +37,8 @@ def read_grid(
     for separator in SEPARATORS:
         if len(cells_of(lines[len(lines) // 2] if lines else "", separator)) < 2:
             continue
-        rows = _block([cells_of(line, separator) for line in lines])
-        parts = _labelled(rows) or (None if has_columns else _unlabelled(rows))
+        rows = _block(_padded([cells_of(line, separator) for line in lines]))
+        parts = _labelled(rows, not has_columns) or (None if has_columns else _unlabelled(rows))
         if parts is not None:
             if skipped := len(lines) - len(parts[0]) - (parts[2] is not None):
                 notes.add(f"Skipped {skipped} of the lines around the matrix in {name!r}.")
@@ -46,6 +46,15 @@ def read_grid(
             sheet.kind = "an adjacency matrix"
             return sheet
     return None
+
+
+def _padded(rows: list[Row]) -> list[Row]:
+    """A lower triangle whose lines stop at the diagonal, filled out with empty cells."""
+    steps = np.diff([len(row) for row in rows[1:]])
+    if len(steps) < 2 or (steps != 1).any():
+        return rows
+    width = max(len(rows[0]), len(rows[-1]))
+    return [row + [""] * (width - len(row)) for row in rows]
 
 
 def _block(rows: list[Row]) -> list[Row]:
@@ -69,35 +78,59 @@ _Parts = tuple[list[Row], Row | None, Row | None]
 """The cells, the labels of the rows and those of the columns."""
 
 
-def _labelled(rows: list[Row]) -> _Parts | None:
+def _labelled(rows: list[Row], guess: bool) -> _Parts | None:
+    """Labels on both sides. If we may ``guess``, one side may only count."""
     for top in range(min(_ASIDES, len(rows) - 2)):
-        header, body = rows[top], rows[top + 1 :]
+        header, *body = _without_remarks(rows[top:])
         width = len(body[0])
         if top and len(rows[top - 1]) == width and all(rows[top - 1]):
             break  # the rows of a table, and no longer titles
         if len(header) not in (width, width - 1) or width < 3:
             continue
-        if len(header) == width and re.fullmatch(r"[1-9][0-9]*", header[0]):
-            break
-        header = header[len(header) - width + 1 :]
-        while sum(map(bool, body[-1])) < 2 and body[-1][0] not in header and len(body) > 2:
+        corner, header = header[0] if len(header) == width else "", header[1 - width :]
+        while len(body) > 2 and body[-1][0] not in header and not _has_number(body[-1][1:]):
             body = body[:-1]
-        names = [row[0] for row in body]
+        names, square = [row[0] for row in body], [row[1:] for row in body]
+        if all(header) and _are_values(corner, header, names, body[0][1]):
+            break
         if any(len(row) != width for row in body) or not _distinct(header, names):
             continue
-        # R turns "Ann Lee" into Ann.Lee and 1 into X1 or V1, in the header only.
-        known = {plain(name): name for name in names}
-        mended = [
-            known.get(key) or known.get(re.sub(r"^[xv](?=\d)", "", key), "")
-            for key in map(plain, header)
-        ]
-        if sorted(mended) == sorted(names) != sorted(header):
-            header = mended
-        if not overlap(index(names), index(header)):
-            continue
-        if _numeric([row[1:] for row in body]):
-            return [row[1:] for row in body], names, header
+        cells = np.array(square, dtype=object) if len(names) == len(header) and guess else None
+        if _numeric(square) and (axes := matched(index(names), index(header), cells)):
+            return square, axes[0].tolist(), axes[1].tolist()
     return None
+
+
+def _has_number(cells: Row) -> bool:
+    return any(map(_CELL.fullmatch, cells))
+
+
+def _without_remarks(rows: list[Row]) -> list[Row]:
+    """Without the columns that have no heading and no more than a few words."""
+    if any(len(row) != len(rows[0]) for row in rows):
+        return rows
+    columns = (
+        (k, [row[k] for row in rows if row[k]]) for k, title in enumerate(rows[0]) if not title
+    )
+    aside = {k for k, cells in columns if 2 * len(cells) < len(rows) and not _has_number(cells)}
+    return (
+        [[cell for k, cell in enumerate(row) if k not in aside] for row in rows] if aside else rows
+    )
+
+
+def _are_values(corner: str, header: Row, names: Row, diagonal: str) -> bool:
+    """Whether the first row and column hold ties, which in a symmetric matrix are alike too."""
+    if not _numeric([header]) or not any(map(str.isdigit, "".join(header))):
+        return False
+    whole = all(re.fullmatch(r"[0-9]+(?:\.0)?", cell) for cell in header)
+    if not corner or not _numeric([[corner]]):
+        return not (corner or diagonal or whole)
+    return not (whole and header == names and _ascends(header))
+
+
+def _ascends(cells: Row) -> bool:
+    numbers = pd.to_numeric(pd.Series(cells), errors="coerce")
+    return bool(numbers.is_monotonic_increasing and numbers.is_unique)
 
 
 def _unlabelled(rows: list[Row]) -> _Parts | None:
@@ -112,8 +145,9 @@ def _unlabelled(rows: list[Row]) -> _Parts | None:
     square = parts[0]
     if len(square) != len(square[0]) or len(square) < 2 or not _numeric(square):
         return None
-    # A short table of edges may be square too, but hardly with a constant diagonal.
-    return parts if len(square) > 12 or len({row[k] for k, row in enumerate(square)}) == 1 else None
+    # A short table of edges may be square too, but hardly with a constant diagonal or only 0 and 1.
+    sure = len(square) > 12 or {cell for row in square for cell in row} <= {"0", "1"}
+    return parts if sure or len({row[k] for k, row in enumerate(square)}) == 1 else None
 
 
 def _distinct(*axes: Row) -> bool:
@@ -143,16 +177,24 @@ def _sheet(
     values = cell_values(grid, rows, columns, name, settings, notes)
     blank, apart = grid == "", rows.to_numpy(object)[:, None] != columns.to_numpy(object)
     upper = np.triu(np.ones(grid.shape, dtype=bool), 1)
-    halved = rows.equals(columns) and any(blank[half].all() for half in (upper, upper.T))
-    if halved and not blank[apart].all():
+    void = np.isnan(values)
+    numbers = names and names == header and all(map(str.isdecimal, names)) and not _ascends(names)
+    if numbers and void.diagonal().all() and (grid == grid.T).all() and (values > len(rows)).any():
+        notes.warn(
+            f"The first row and column of {name!r} are read as the actors' ids. If they are "
+            "values, fill the diagonal with 0."
+        )
+    halved = rows.equals(columns) and any(void[half].all() for half in (upper, upper.T))
+    if halved and not void[apart].all() and not settings.directed:
         notes.add("A matrix with one triangle left empty is symmetric.")
-        values = np.where(blank, values.T, values)
+        values = np.where(void, values.T, values)
         blank = blank & blank.T
     if (blank & apart).any() and not (values[apart] == 0).any():
         notes.warn("A matrix has empty cells and no zeros, so an empty cell is read as no tie.")
         values[blank] = 0
     values, labels = aligned(values, rows, columns, notes)
-    return MatrixSheet(values, labels, settings, untyped=bool(names or header))
+    named = bool(names or header)
+    return MatrixSheet(values, labels if named else None, settings, untyped=named)
 
 
 def read_market(data: bytes, name: str, settings: Settings) -> MatrixSheet:

@@ -1,5 +1,6 @@
 """Adjacency matrices: arrays, sparse matrices, labelled frames and xarray, matched by label."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ...core.errors import InputError
-from ..cells.columns import USUAL, Column, plain
+from ..cells.columns import USUAL, Column, has_ends, plain
 from ..cells.ids import spelled
 from ..cells.levels import index
 from ..cells.values import read_values
@@ -22,7 +23,10 @@ TWO_MODE = (
     "Two-mode tables, such as people by events, are not supported. Make ties between the people "
     "first, for instance from the number of events that they share."
 )
-_REMEDY = "Give numbers of shape (snapshots, actors, actors); for a table, use read_edges."
+_REMEDY = (
+    "Give numbers of shape (snapshots, actors, actors); for a table or a file, use read_edges."
+)
+_MARGIN = re.compile(r"(?:row|col|column|grand)?(?:total|sum)s?|all|(?:in|out)?degree")
 
 
 class MatrixSheet(FrameSheet):
@@ -35,6 +39,7 @@ class MatrixSheet(FrameSheet):
         self, matrix: Any, labels: pd.Index | None, settings: Settings, untyped: bool = False
     ) -> None:
         n = matrix.shape[0]
+        self.numbered = labels is None
         labels = index(np.arange(n)) if labels is None else labels
         if labels.has_duplicates:
             raise InputError(
@@ -170,6 +175,7 @@ def _from_xarray(
         ends.reverse()
     for k in range(array.sizes[time] if time else 1):
         frame = (array.isel({time: k}) if time else array).transpose(*ends).to_pandas()
+        frame = frame.rename_axis(index=None, columns=None)
         sheet = from_frame(frame, labels, settings, notes)
         # Joining waves fills the row and the column of an actor who is not in one with NaN.
         i, j, y = sheet.entries
@@ -183,6 +189,9 @@ def _from_xarray(
             sheet.labelled(array.indexes[time][k : k + 1], "axis")
         elif time:
             sheet.labelled(k, "position")
+        for name, value in array.coords.items():  # one time that has been picked from several
+            if not time and not value.ndim and plain(name) in USUAL["t"]:
+                sheet.labelled(index(value.to_numpy()[None]), "key")
         yield sheet
 
 
@@ -202,14 +211,60 @@ def as_square(frame: pd.DataFrame) -> pd.DataFrame | None:
     """The frame with its actors as the index, if its rows and columns name the same actors."""
     if isinstance(frame.columns, pd.MultiIndex) or not 2 <= len(frame) <= 2 * frame.shape[1]:
         return None
+    readings = [frame]
     if frame.shape[1] > 2 and frame.iloc[:, 0].dtype.kind not in "bf":
         # The labels may be the first column, as read_csv leaves them.
         column = usable(frame.iloc[:, 0], frame.columns[0])
-        first = column.to_numpy(dtype=object)
-        unnamed = str(frame.columns[0]) not in set(map(str, first))
-        if unnamed and overlap(index(first), frame.columns[1:]):
-            return frame.iloc[:, 1:].set_axis(index(column))
-    return frame if overlap(frame.index, frame.columns) else None
+        if str(frame.columns[0]) not in set(map(str, column.to_numpy(dtype=object))):
+            readings.insert(0, frame.iloc[:, 1:].set_axis(index(column)))
+    for one in readings:
+        numeric = one.shape[0] == one.shape[1] and all(d.kind in "biuf" for d in one.dtypes)
+        guess = numeric and not has_ends(list(frame.columns))
+        if axes := matched(one.index, one.columns, one.iat if guess else None):
+            return one.set_axis(axes[0]).set_axis(axes[1], axis=1)
+    return None
+
+
+def matched(rows: pd.Index, columns: pd.Index, cells: Any) -> tuple[pd.Index, pd.Index] | None:
+    """The actors of the rows and of the columns, or None if they are not the same set.
+
+    ``cells[i, j]`` gives the values of a matrix that is square.
+    """
+    names, header = spelled(rows).tolist(), spelled(columns).tolist()
+    known, spellings = set(names), {_unmangled(name): name for name in names}
+    mended = [name if name in known else spellings.get(_unmangled(name), name) for name in header]
+    own, distinct = columns, len(spellings) == len(known) and len(set(mended)) == len(set(header))
+    if distinct and mended != header and len(known.intersection(mended)) > 0.5 * len(mended):
+        columns, header = index(mended), mended
+    alike = overlap(rows, columns)
+    if cells is None or known == set(header):
+        return (rows, columns) if alike else None
+    # An axis that only counts, as pandas and R number one without names, takes the other's labels.
+    # The diagonal tells that from a short table, and from actors who are on one axis only.
+    places = {name: k for k, name in enumerate(header)}
+    by_label = {str(cells[k, places[name]]) for k, name in enumerate(names) if name in places}
+    constant = len({str(cells[k, k]) for k in range(len(names))}) == 1
+    for counter, labels in ((own, rows), (rows, own)):
+        if _is_default(counter) and (constant or alike):
+            return labels, labels
+        sure = constant and not (alike and len(by_label) < 2)
+        if sure and _counts(counter) and not _is_default(labels):
+            return labels, labels
+    return (rows, columns) if alike else None
+
+
+def _is_default(axis: pd.Index) -> bool:
+    return isinstance(axis, pd.RangeIndex) and axis.name is None and (axis[0], axis.step) == (0, 1)
+
+
+def _unmangled(label: str) -> str:
+    """R turns "Ann Lee" into Ann.Lee and 1 into X1 or V1, and a spreadsheet 01 into 1."""
+    return re.sub(r"^[xv]?0*(?=\d)", "", plain(re.sub(r"(?<=\d)\.0$", "", label)))
+
+
+def _counts(labels: pd.Index) -> bool:
+    numbers = [_unmangled(label) for label in spelled(labels)]
+    return any(numbers == [str(k + first) for k in range(len(labels))] for first in (0, 1))
 
 
 def overlap(rows: pd.Index, columns: pd.Index) -> bool:
@@ -272,6 +327,16 @@ def cell_values(
     return read_values(column, notes, texts).reshape(cells.shape)
 
 
+def _without_margin(values: NDArray, columns: pd.Index, notes: Notes) -> tuple[NDArray, pd.Index]:
+    """Without a last column that is named as the sums of the rows, and holds them."""
+    if _MARGIN.fullmatch(plain(columns[-1])) and len(columns) > 2:
+        sums, last = np.nansum(values[:, :-1], axis=1), values[:, -1]
+        if (np.isclose(sums, last) | np.isnan(last)).all():
+            notes.add(f"The margin {show(columns[-1])} of a matrix is left out.")
+            return values[:, :-1], columns[:-1]
+    return values, columns
+
+
 def aligned(values: Any, rows: pd.Index, columns: pd.Index, notes: Notes) -> tuple[Any, pd.Index]:
     """The matrix with the same labels on both axes. What one axis lacks is unobserved."""
     for labels in (rows, columns):
@@ -280,6 +345,10 @@ def aligned(values: Any, rows: pd.Index, columns: pd.Index, notes: Notes) -> tup
                 f"A matrix must not repeat a label, as it does {show(keys[keys.duplicated()][0])}. "
                 "Give each actor one row and one column."
             )
+    if not sparse.issparse(values):
+        values, columns = _without_margin(values, columns, notes)
+        values, rows = _without_margin(values.T, rows, notes)
+        values = values.T
     places = spelled(rows).get_indexer(spelled(columns))
     if (extra := places < 0).any():
         places[extra] = len(rows) + np.arange(extra.sum())

@@ -2,9 +2,10 @@
 
 import io
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -23,8 +24,7 @@ from .sheet import Sheet
 
 def open_sheets(source: Any, wanted: Wanted, settings: Settings, notes: Notes) -> Iterable[Sheet]:
     """The sheets of a table, a graph, a matrix or a file, or of a list or a dict of them."""
-    if isinstance(source, Iterator) and not isinstance(source, io.IOBase | pa.RecordBatchReader):
-        source = list(source)
+    source = _collected(source)
     if _is_path(source):
         return read_paths([source], wanted, settings, notes)
     if isinstance(source, list | tuple) and all(map(_is_path, source)):
@@ -33,7 +33,7 @@ def open_sheets(source: Any, wanted: Wanted, settings: Settings, notes: Notes) -
         return read_open_file(source, wanted, settings, notes)
     if (parts := _snapshots(source)) is not None:
         return _labelled(parts, lambda part: open_sheets(part, wanted, settings, notes))
-    if settings.sheet is not None:
+    if settings.sheet is not None and not settings.continued:
         raise InputError(f"sheet= is for workbooks, not a {type(source).__name__}. Leave it out.")
     if graphs.is_graph(source):
         return [graphs.from_graph(source)]
@@ -64,7 +64,7 @@ def open_matrices(
             raise InputError("A graph has ids of its own. Leave actors= out.")
         return [graphs.from_graph(part)]
 
-    parts = _snapshots(source)
+    parts = _snapshots(source := _collected(source))
     sheets = list(sheets_of(source) if parts is None else _labelled(parts, sheets_of))
     if times is not None:
         matrices.check_count(times := index(times), len(sheets), "times")
@@ -73,6 +73,25 @@ def open_matrices(
         for k, sheet in enumerate(sheets):
             sheet.labelled(times[k : k + 1], "axis")
     return sheets
+
+
+def _collected(source: Any) -> Any:
+    """Any other collection of snapshots as a list, or as a dict by time."""
+    if isinstance(source, Iterator | ValuesView):
+        return source if isinstance(source, io.IOBase | pa.RecordBatchReader) else list(source)
+    if isinstance(source, pd.Series | np.ndarray) and source.ndim == 1 and source.dtype == object:
+        keyed = isinstance(source, pd.Series) and source.index.is_unique
+        if _is_snapshot(next(iter(source), pd.Series())):
+            return dict(pd.Series(source).items()) if keyed else list(source)
+    if isinstance(source, pd.DataFrame) and source.index.nlevels == 2:
+        # pandas.concat stacks matrices, and gives each the columns of the others' actors.
+        actors = source.index.levels[1]
+        if len(actors) <= 2 * source.shape[1] and matrices.overlap(actors, source.columns):
+            waves = {t: part.droplevel(0) for t, part in source.groupby(level=0, sort=False)}
+            return {
+                t: w.loc[:, w.notna().any() | w.columns.isin(w.index)] for t, w in waves.items()
+            }
+    return source
 
 
 def _is_path(source: Any) -> bool:
@@ -100,15 +119,7 @@ def _snapshots(source: Any) -> list[tuple[Any, str, Any]] | None:
 
 
 def _labelled(parts: list[tuple[Any, str, Any]], sheets_of: Any) -> Iterator[Sheet]:
-    sizes = set()
     for label, origin, part in parts:
-        if matrices.is_matrix(part) and not hasattr(part, "coords"):
-            sizes.add(part.shape[-1])
-        if len(sizes) > 1:
-            raise InputError(
-                "The array is ragged: its matrices differ in size, and have no labels to match "
-                "them by. Give each as a DataFrame with the actors' ids on both axes."
-            )
         for sheet in sheets_of(part):
             if sheet.label_from in ("position", "axis"):
                 raise InputError(f"The snapshot {show(label)} holds several. Give one for each.")

@@ -52,6 +52,8 @@ class Sheet:
     """Columns that the file's folders spell."""
     optional = False
     """One of several sheets or files, which may hold something other than edges."""
+    ids: Mapping[str, str] = {}
+    """The file's own id of each node, where their names have been put in place of the ids."""
     declared: Mapping[str, int] = {}
     """The columns whose roles the format fixes."""
 

@@ -58,7 +58,7 @@ class TextSheet(Sheet):
         self.kind = "KONECT" if konect else f"text separated by {SEPARATORS[layout.separator]}"
         self.rows = self._body.count(b"\n") if self._body.strip() else 0
         self.names = [*(layout.header or range(layout.width if self.rows else 0))]
-        self.parallel = konect == "positive"
+        self.parallel = (konect or "").startswith(("positive", "multi"))
         if konect and layout.header is None:
             self.declared = dict(zip("ijyt", range(layout.width), strict=False))
 

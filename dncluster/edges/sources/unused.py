@@ -26,6 +26,15 @@ _DATE = r"[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{4}"
 
 def warn_of_unused(sheet: Sheet, chosen: dict[str, int], settings: Settings, notes: Notes) -> None:
     unused = [k for k in range(len(sheet.names)) if k not in chosen.values()][:60]
+    unused = [
+        k for k in unused if "closed" not in sheet.declared or k not in sheet.declared.values()
+    ]
+    if "t" not in chosen and settings.t is not None and sheet.label is None and not sheet.constants:
+        for name in [sheet.names[k] for k in unused if _is_time(sheet, k)][:1]:
+            notes.warn(
+                f"Column {show(name)} is not used, but looks like times, so all the ties are in "
+                f"one snapshot. Pass t={show(name)} to use it, or t=None to confirm it."
+            )
     ends = []
     if settings.end is None and "t" in chosen and "end" not in chosen:
         ends = [k for k in unused if _is_end(sheet, k, chosen["t"])]
@@ -53,6 +62,12 @@ def _filled(values: pd.Series) -> pd.Series:
     """The cells that are not empty, as text."""
     text = values.dropna().iloc[:2000].astype(object).map(str).astype(str).str.strip().str.lower()
     return text[~text.isin(EMPTY)]
+
+
+def _is_time(sheet: Sheet, k: int) -> bool:
+    text = _filled(sheet.sample(k))
+    named = {word.removesuffix("s") for word in _words(sheet.names[k])} & {*USUAL["t"]}
+    return text.nunique() > 1 and bool(named or text.str.match(_DATE).all())
 
 
 def _is_end(sheet: Sheet, k: int, start: int) -> bool:

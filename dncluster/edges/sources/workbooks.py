@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...core import memory
 from ...core.errors import InputError
+from ..cells.columns import is_position
 from ..notes import Notes, listing, show
 from ..settings import Settings
 from .decoding import check_xml, extra, require_text
@@ -57,9 +58,10 @@ def read_workbook(
             "complete and has no password, or save it as CSV."
         ) from None
     grids = {title: grid for title, grid in grids.items() if grid.size}
+    by_position = any(map(is_position, settings.wanted.values()))
     for title, grid in grids.items():
         rows = [[_spelled(cell, settings.decimal) for cell in row] for row in grid.to_numpy()]
-        used = [k for k in range(grid.shape[1]) if any(row[k] for row in rows)]
+        used = [k for k in range(grid.shape[1]) if by_position or any(row[k] for row in rows)]
         text = io.StringIO()
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
         writer.writerows([row[k] for k in used] for row in rows)
@@ -91,6 +93,8 @@ def _chosen(book: pd.ExcelFile, name: str, request: Any, notes: Notes) -> list[s
     for one in request if isinstance(request, list | tuple) else [request]:
         if isinstance(one, int) and -len(titles) <= one < len(titles):
             chosen.append(titles[one])
+            if str(one) in titles and titles[one] != str(one):
+                notes.warn(f"Sheet {one} is a position from 0, so {titles[one]!r} is read.")
         elif found := [title for title in titles if title.casefold() == str(one).casefold()]:
             chosen.append(found[0])
         else:

@@ -33,11 +33,12 @@ def settle_direction(
         say(f"The source declares its ties {word}, but directed={directed} holds.")
     if directed and declared and arrows is not None and not arrows.all():
         notes.warn(
-            f"The source mixes directions, so {counted(int((~arrows).sum()), 'undirected edge')} "
-            "are read as ties both ways. With directed=False, all are undirected."
+            "The source mixes directions, so an undirected edge is read as a tie both ways "
+            f"({counted(int((~arrows).sum()), 'such edge')}). With directed=False, all are "
+            "undirected."
         )
         return _mirrored(rows, np.flatnonzero(~arrows)), True
-    if contents.shape == "graph" and not declared:
+    if (contents.shape == "graph" or contents.parallel) and not declared:
         # A graph holds an undirected edge once, with its ends in any order.
         rows = rows._replace(i=np.minimum(rows.i, rows.j), j=np.maximum(rows.i, rows.j))
         rows = _mirrored(rows, np.arange(len(rows.t))) if directed else rows

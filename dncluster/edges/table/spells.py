@@ -14,17 +14,35 @@ from ..cells.values import EMPTY
 from ..notes import Notes, counted, show
 from .timeline import Timeline, family
 
-_OPEN = (*EMPTY, "nat", "inf", "-inf", "infinity", "-infinity", "present", "ongoing", "current")
-_FAR = r"9999(?:\.0)?|9999-\d\d-\d\d.*|\d\d[/.]\d\d[/.]9999.*|99991231"
-"""Databases end a spell that goes on in the year 9999."""
+_GOING_ON = ("present", "ongoing", "current", "open", "now", "active")
+_OPEN = (*EMPTY, *_GOING_ON, "-", "nat", "inf", "-inf", "infinity", "-infinity")
+_FAR_YEAR = r"(?:2[3-9]|[3-9]\d)\d\d"
+_FAR = rf"9999(?:\.0)?|{_FAR_YEAR}-\d\d-\d\d.*|\d\d[/.]\d\d[/.]{_FAR_YEAR}.*|99991231"
+"""Databases end a spell that goes on in a year such as 2999 or 9999."""
+_YEAR_9999 = {"excel": 2958101, "D": 2932532, "s": 253370764800, "ms": 253370764800_000}
+_PACKED = r"(?:1[89]|20)\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d)?"
 
 
-def are_instants(table: Table) -> bool:
-    """Whether each spell is one moment, which a format without timestamps must spell so."""
+def timeless(table: Table) -> NDArray[np.bool_] | None:
+    """The rows that hold always, if each other spell is one moment; otherwise None."""
     if "closed" not in table or not table["closed"].values.all():
-        return False
+        return None
     start, end = (table[role].values.to_numpy(dtype=object) for role in ("t", "end"))
-    return bool((start == end).all() and not _is_open(table["t"], False).any())
+    always = _is_open(table["t"], False)
+    return always if (start == end).all() and not always.all() else None
+
+
+def spread_instants(
+    times: Column, always: NDArray[np.bool_], timeline: Timeline, notes: Notes
+) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
+    """As ``spread``, for moments, which are the snapshots, and rows that hold in all of them."""
+    own = timeline.read(times.take(np.flatnonzero(~always)), notes)
+    count = len(timeline.labels)
+    limits.check_rows(int(always.sum()) * count)
+    rows = np.repeat(np.arange(len(always)), np.where(always, count, 1))
+    codes = np.empty(len(rows), dtype=np.int32)
+    codes[~always[rows]], codes[always[rows]] = own, np.tile(np.arange(count), always.sum())
+    return rows, codes
 
 
 def spread(
@@ -35,6 +53,11 @@ def spread(
     count = len(start.values)
     closed = table["closed"].values.to_numpy(bool) if "closed" in table else np.zeros(count, bool)
     begun, ended = ~_is_open(start, False), ~_is_open(end, _are_years(start))
+    if unit := timeline.clock.settings.unit:
+        numbers = pd.to_numeric(end.values.astype(object), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
+        ended &= ~(numbers >= _YEAR_9999.get(unit, np.inf))
     if not (begun.any() or ended.any()):
         raise start.refuse(~begun, "no time", "Give the spells a start or an end.")
     sides = [start.take(np.flatnonzero(begun)), end.take(np.flatnonzero(ended))]
@@ -44,14 +67,25 @@ def spread(
     levels, keys = timeline.clock.read(bounds, notes, coded=False)
     keys = keys if levels is None else keys[levels.codes]
     keys = keys.to_timestamp() if isinstance(keys, pd.PeriodIndex) else keys
-    _choose_freq(timeline, keys, start)
-    grid = timeline.lay_grid(keys, start)
+    _check_bounds(keys, bounds)
     opening, closing = keys[: begun.sum()], keys[begun.sum() :]
     both = np.flatnonzero(begun & ended)
     backward = np.zeros(count, dtype=bool)
     backward[both] = closing[begun[ended]] < opening[ended[begun]]
     if backward.any():
-        raise end.refuse(backward, "an end before the start", "Correct such rows.")
+        raise end.refuse(
+            backward, "an end before the start", "Correct such rows. An open end is empty."
+        )
+    if (
+        keys.dtype.kind == "M"
+        and len(closing)
+        and closing.max().year >= 2099 > opening.max().year + 50
+    ):
+        notes.warn(
+            f"A spell lasts until {show(closing.max())}. If its end is open, leave it empty."
+        )
+    _choose_freq(timeline, keys)
+    grid = timeline.lay_grid(keys, start)
     first, last = np.zeros((2, count), dtype=np.int64)
     if begun.any():
         first[begun] = grid.numbers(opening)
@@ -99,21 +133,32 @@ def _are_years(start: Column) -> bool:
     return bool(text[text != ""].str.fullmatch(r"[12]\d{3}(?:\.0|\d{4})?").all())
 
 
-def _choose_freq(timeline: Timeline, keys: pd.Index, start: Column) -> None:
+def _check_bounds(keys: pd.Index, bounds: Column) -> None:
+    if keys.dtype.kind not in "iufMm":
+        wordy = bounds.values.astype(str).str.contains(r"^\D*$").to_numpy(bool)
+        raise InputError(
+            "The start and the end of a spell must be numbers or dates, but one is "
+            f"{show(bounds.values.iloc[int(wordy.argmax())])}. Number them, or give date_format=. "
+            "An open end is empty."
+        )
+
+
+def _choose_freq(timeline: Timeline, keys: pd.Index) -> None:
     """Whole numbers, such as waves or years, are their own bins."""
     numeric = keys.dtype.kind in "iuf"
-    if not numeric and keys.dtype.kind not in "Mm":
-        raise InputError(
-            f"The start and the end of a spell must be numbers or dates, but column "
-            f"{show(start.name)} holds {show(start.values.iloc[0])}. Number them, or give "
-            "date_format=."
-        )
     if timeline.freq is not None:
         return
     if not numeric or (keys % 1).to_numpy().any() or keys.max() - keys.min() > 1000:
         raise InputError(
             "The ties are spells, which need bins. Give freq=: a frequency such as 'MS' or 'YS' "
             "for dates, or a width for numbers."
+        )
+    text = keys.unique().astype(np.int64).astype(str)
+    if text.str.fullmatch(_PACKED).all() and text.str[:-2].nunique() > 1:
+        form, freq = ("%Y%m", "MS") if len(text[0]) == 6 else ("%Y%m%d", "D")
+        raise InputError(
+            f"The spells' times, such as {text[0]}, look like dates. Pass date_format={form!r} "
+            f"and freq={freq!r} if they are, or freq=1 if they are plain numbers."
         )
     timeline.freq = 1
 

@@ -209,3 +209,88 @@ def test_a_declared_direction_is_obeyed(write, text, directed):
     network = dn.read_edges(write("a.txt", text), t=None)
     assert network.directed == directed
     assert np.isin(network.actors, [1, 2, 3]).all()
+
+
+def changing(times, *values):
+    """A file with one edge, whose values are (title, value, start, end)."""
+    cell = '<attvalue for="{}" value="{}" start="{}" end="{}"/>'
+    inside = "".join(cell.format(*value) for value in values)
+    return gexf(f'<edge source="a" target="b" {times}><attvalues>{inside}</attvalues></edge>')
+
+
+def test_a_changing_value_counts_once_and_only_while_its_edge_lasts(write):
+    path = write("a", changing('start="2" end="4"', ("weight", 2, 0, 3), ("weight", 5, 3, 9)))
+    assert [row[2:] for row in rows(dn.read_edges(path))] == [(2, 2), (3, 5), (4, 5)]
+    assert_same(dn.read_edges(path, t="start", end="end"), dn.read_edges(path))
+    path = write("a", changing('start="1" end="3"', ("calls", 2, 1, 1), ("calls", 5, 2, 2)))
+    with pytest.warns(dn.DataWarning, match="y='calls'"):
+        assert dn.read_edges(path).n_ties == 3
+    with pytest.warns(dn.DataWarning, match="last longer than the values of their 'calls'"):
+        assert dn.read_edges(path, y="calls").edges.y.tolist() == [2, 5]
+
+
+def test_timestamps_are_the_snapshots_of_what_has_no_times(write):
+    body = """<node id="a"/><node id="b"/><node id="c" timestamp="2005"/>
+    <edge source="a" target="b"/><edge source="a" target="c" timestamp="2005"/>
+    <node id="d" timestamp="2000"/>"""
+    network = dn.read_edges(write("a", gexf(body)))
+    assert rows(network) == [("a", "b", 2000, 1), ("a", "b", 2005, 1), ("a", "c", 2005, 1)]
+
+
+def test_labels_name_the_nodes_in_all_files_or_in_none(write):
+    body = '<node id="1" label="Ann"/><node id="{0}" label="Bo"/><edge source="1" target="{0}"/>'
+    with pytest.warns(dn.DataWarning, match="by their ids, not their labels"):
+        network = dn.read_edges([write(f"w{k}.gexf", gexf(body.format(k))) for k in (2, 3)])
+    assert network.actors.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("key", ["id", "label"])
+def test_igraph_vertices_that_came_from_a_file(key):
+    graphs = [igraph.Graph([(0, 1)], vertex_attrs={key: list(ids)}) for ids in ("ab", "ca")]
+    assert rows(dn.read_edges(graphs)) == [("a", "b", 0, 1), ("a", "c", 1, 1)]
+
+
+def test_times_on_the_edges_of_a_simple_graph():
+    for data in ({"time": [1, 2, 3]}, {"spells": [(1, 2), (2, 3)]}):
+        assert rows(dn.read_edges(nx.Graph([(7, 8, data)]))) == [(7, 8, t, 1) for t in (1, 2, 3)]
+    graph = nx.Graph([(1, 2, {"sent": "2024-01-01"}), (2, 3, {"sent": "2024-01-02"})])
+    with pytest.warns(dn.DataWarning, match="t='sent'"):
+        dn.read_edges(graph)
+    with pytest.warns(dn.DataWarning, match="not the place of their graph"):
+        dn.read_edges([nx.Graph([(1, 2, {"year": 1}), (2, 3, {"year": 2})])] * 2)
+
+
+def test_graphml_loses_no_edge(write):
+    text = """<graphml><key id="weight" for="all"><default>3</default></key>
+    <graph edgedefault="directed"><node id="group"><graph><node id="b"/><node id="c"/>
+    <edge source="b" target="c" directed="false"/></graph></node>
+    <edge id="e" source="a" target="b"/><edge id="e" source="a" target="b"/></graph></graphml>"""
+    with pytest.warns(dn.DataWarning, match="mixes directions"):
+        network = dn.read_edges(write("a", text))
+    assert rows(network) == [("a", "b", 0, 6), ("b", "c", 0, 3), ("c", "b", 0, 3)]
+    assert network.n_actors == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "y"),
+    [
+        (
+            "graph [\nCreator Gephi\nnode [id 1] node [id 2] edge [source 1 target 2 value 2e-1]]",
+            0.2,
+        ),
+        ("1 2 {'weight': 2, 'note': 'a, b'}\n", 2),
+        ("% sym multiweighted\n1 2 3\n2 1 4\n", 7),
+        ("Source,Target,Type,timeset,Weight\n1,2,Undirected,,2\n", 2),
+    ],
+    ids=["GML", "NetworkX", "KONECT", "Gephi"],
+)
+def test_static_graphs_as_programs_write_them(write, text, y):
+    assert rows(dn.read_edges(write("a", text), directed=False)) == [(1, 2, 0, y)]
+
+
+def test_gephis_nodes_say_who_is_present(write):
+    write("in/nodes.csv", 'Id,timeset\n1,"<[1.0, 3.0]>"\n2,"<[2.0, 3.0]>"\n')
+    write("in/edges.csv", "Source,Target,Type,timeset\n1,2,Directed,\n")
+    network = dn.read_edges("in")
+    assert rows(network) == [(1, 2, 2, 1), (1, 2, 3, 1)]
+    assert network._dyads.present.sum(axis=1).tolist() == [1, 2, 2]

@@ -74,6 +74,11 @@ SAVED = {
     "row names only": FRAME.to_csv(header=False),
     "titles and remarks": f"Wave 1,,,\nAsked in May, by post\n\n{CSV}\nSource: a survey,,,\n",
     "trailing commas": CSV.replace("\n", ",\n"),
+    "row numbers": FRAME.reset_index(drop=True).to_csv(),
+    "columns as R numbers them": CSV.replace("Ann Lee,Bo,Cy", "V1,V2,V3"),
+    "a year in the corner": "2019" + CSV,
+    "remarks around": ",,Ann Lee,Bo,Cy,\nFrom,Ann Lee,0,1,2,by post\n,Bo,1,0,0,\n,Cy,0,3,0,\n",
+    "margins": ",Ann Lee,Bo,Cy,All\nAnn Lee,0,1,2,3\nBo,1,0,0,1\nCy,0,3,0,3\nAll,1,4,2,7\n",
     "dashes on the diagonal": ",Ann Lee,Bo,Cy\nAnn Lee,-,1,2\nBo,1,-,0\nCy,0,3,-\n",
     "totals": ",Ann Lee,Bo,Cy,Total\nAnn Lee,0,1,2,3\nBo,1,0,0,1\nCy,0,3,0,3\nTotal,1,4,2,7\n",
 }
@@ -88,6 +93,41 @@ def test_matrices_without_labels(write):
     for wave in (1, 2):
         write(f"in/s50-network{wave}.dat", " 0 1 2\n 1 0 0\n 0 3 0\n")
     assert_same(dn.read_edges("in"), dn.Network([FRAME.to_numpy()] * 2, times=[1, 2]))
+
+
+@pytest.mark.parametrize(("diagonal", "scale"), [("0", 1), ("NA", 1), ("0", 0.5), ("", 0.5)])
+def test_a_symmetric_matrix_is_not_labelled_by_its_own_values(write, diagonal, scale):
+    values = scale * np.array([[0, 7, 3, 5], [7, 0, 2, 9], [3, 2, 0, 4], [5, 9, 4, 0]])
+    text = "\n".join(",".join(f"{y:g}" if y else diagonal for y in row) for row in values)
+    assert_same(dn.read_edges(write("a.csv", text)), dn.Network(values))
+
+
+def test_an_axis_without_labels_takes_those_of_the_other():
+    values, ids = FRAME.to_numpy(), [1, 2, 3]
+    array = xarray.DataArray(values, {"a": ids}, ("a", "b"))
+    for source in (pd.DataFrame(values, ids), pd.DataFrame(values, columns=ids), array):
+        assert_same(dn.read_edges(source), dn.Network(values, actors=ids))
+
+
+def test_other_collections_of_waves(write):
+    waves = {2019: FRAME, 2020: FRAME.rename(index={"Cy": "Di"}, columns={"Cy": "Di"})}
+    for year, frame in waves.items():
+        write(f"in/{year}/net.csv", frame.to_csv())
+    for source in ("in", pd.concat(waves)):
+        assert_same(dn.read_edges(source), dn.Network(waves))
+    assert_same(dn.Network(waves.values()), dn.Network([*waves.values()]))
+
+
+@pytest.mark.parametrize("other", [CSV, "0,1\n1,0\n"])
+def test_a_matrix_without_labels_is_matched_only_to_its_like(write, other):
+    with pytest.raises(dn.InputError, match="no labels to match by"):
+        dn.read_edges([write("w1.csv", "0,1,1\n1,0,0\n0,1,0\n"), write("w2.csv", other)])
+
+
+def test_a_triangle_mirrors_the_other_unless_it_is_directed(write):
+    for text in (",a,b,c\na,0\nb,1,0\nc,0,2,0\n", ",a,b,c\na,0,1,0\nb,NA,0,2\nc,NA,NA,0\n"):
+        assert rows(dn.read_edges(write("a.csv", text))) == [("a", "b", 0, 1), ("b", "c", 0, 2)]
+    assert dn.read_edges("a.csv", directed=True).n_ties == 2
 
 
 def test_empty_cells_of_a_matrix(write):
@@ -136,6 +176,16 @@ def test_a_sheet_for_each_wave(write):
     assert dn.read_edges(path, sheet=[1, 2], actor_attributes=path)._dyads.covariates.actor("Age")
     with pytest.raises(dn.InputError, match=r"no sheet 'Mid'. Its sheets are 'Notes', 'Pre'"):
         dn.read_edges(path, sheet="Mid")
+
+
+def test_positions_in_a_workbook(write):
+    path = write("a.xlsx", workbook(a=[["A", "B", None, 1, 5], ["B", "C", None, 2, 7]]))
+    assert dn.read_edges(path, i=0, j=1, t=3, y=4, directed=True).times.tolist() == [1, 2]
+    path = write("b.xlsx", workbook(**{"1": EDGES, "2": EDGES, "3": EDGES[2:3]}))
+    with pytest.warns(dn.DataWarning, match="position from 0, so '2' is read"):
+        dn.read_edges(path, sheet=1, t=None)
+    with pytest.warns(dn.DataWarning, match="'b.xlsx: 3' has no rows"):
+        dn.read_edges(path)
 
 
 @pytest.mark.slow
@@ -208,3 +258,9 @@ def test_stata_ids_are_their_labels_and_values_their_numbers(write):
     assert rows(network) == [("Bo", "Ann", day, 2), ("Cy", "Bo", day, None)]
     with pytest.raises(dn.InputError, match=r"Stata file 'b.dta' cannot be read"):
         dn.read_edges(write("b.dta", b"<stata_dta><header>"))
+
+
+def test_stata_labels_at_one_end_and_labels_that_are_numbers(write):
+    frame = pd.DataFrame({"i": [1, 2], "j": [2, 1], "year": pd.Categorical(["2001", "2002"])})
+    frame.to_stata(write("a.dta", ""), write_index=False, value_labels={"i": {1: "Ann", 2: "Bo"}})
+    assert rows(dn.read_edges("a.dta", directed=True)) == [(1, 2, 2001, 1), (2, 1, 2002, 1)]

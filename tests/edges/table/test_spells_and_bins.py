@@ -156,3 +156,31 @@ def test_the_scale_of_ordinal_ties():
     many = pd.DataFrame({"i": range(199), "j": range(1, 200), "t": 0, "y": range(1, 200)})
     with pytest.raises(dn.InputError, match="101 levels"):
         dn.read_edges(many, directed=True)._dyads_for("ordinal")
+
+
+@pytest.mark.parametrize(
+    ("start", "ends", "options"),
+    [
+        ("2024-01-02", ["2999-12-31", "2024-02-08"], {}),
+        ("2024-01-02", ["open", "2024-02-08"], {}),
+        (45293, [2958465, 45330], {"unit": "excel"}),
+        (202401, [None, 202403], {"date_format": "%Y%m"}),
+    ],
+)
+def test_open_ends_as_databases_write_them(start, ends, options):
+    frame = pd.DataFrame({"i": "a", "j": ["b", "c"], "t": start, "end": ends})
+    network = dn.read_edges(frame, end="end", freq="MS", directed=True, **options)
+    assert network.edges.t.dt.month.tolist() == [1, 1, 2, 2]
+
+
+def test_spells_whose_times_are_in_doubt():
+    def read(start, end, **options):
+        frame = pd.DataFrame({"i": ["a"], "j": "b", "t": start, "end": end})
+        return dn.read_edges(frame, end="end", directed=True, **options)
+
+    with pytest.raises(dn.InputError, match="date_format='%Y%m'"):
+        read(202011, 202102)
+    with pytest.raises(dn.InputError, match="before the start"):
+        read(1990, -9)
+    with pytest.warns(dn.DataWarning, match="until 2099-12-31"):
+        read("2020-01-01", "2099-12-31", freq="YS")
