@@ -39,8 +39,8 @@ def test_a_graph_holds_one_snapshot_of_the_frames(fit):
     assert nodes["color"].tolist() == [palette.COLOURS[g] for g in expected["community"]]
     ties = fit.network.edges.query("t == @t and y == 1")
     assert sorted(graph.edges) == list(zip(ties["i"], ties["j"], strict=True))
-    assert (graph.is_directed(), graph.graph["t"]) == (fit.network.directed, "2024-01-08")
-    assert pd.Timestamp(fit.to_networkx().graph["t"]) == fit.network.times[-1]
+    assert (graph.is_directed(), graph.graph["t"]) == (fit.network.directed, str(t.date()))
+    assert fit.to_networkx().graph["t"] == "2024-01-22"
     assert "2024-01-08" in "".join(networkx.generate_graphml(graph))
 
 

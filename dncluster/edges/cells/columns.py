@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from numbers import Integral
 from typing import Any
 
@@ -119,7 +120,12 @@ def _concatenated(series: list[pd.Series]) -> pd.Series:
 
 def plain(name: Any) -> str:
     """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", str(name)).casefold()
+    return _plain(str(name))
+
+
+@lru_cache(maxsize=2**14)  # the cells of a wide matrix are tried as a header many times
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def is_position(request: Any) -> bool:
@@ -194,7 +200,8 @@ def _named(names: Sequence[Any], request: Any) -> list[int]:
         return exact
     if is_position(request):
         return [request % len(names)] if -len(names) <= request < len(names) else []
-    return [k for k, name in enumerate(names) if name and plain(name) == plain(request) != ""]
+    sought = plain(request)
+    return [k for k, name in enumerate(names) if name and plain(name) == sought != ""]
 
 
 def _only(found: list[int], names: Sequence[Any], role: str, where: str) -> int:

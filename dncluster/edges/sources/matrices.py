@@ -247,7 +247,7 @@ def matched(rows: pd.Index, columns: pd.Index, cells: Any) -> tuple[pd.Index, pd
     for counter, labels in ((own, rows), (rows, own)):
         if _is_default(counter) and (constant or alike):
             return labels, labels
-        sure = constant and not (alike and len(by_label) < 2)
+        sure = constant and not (alike and len(by_label) < 2 and str(counter[0]).isdecimal())
         if sure and _counts(counter) and not _is_default(labels):
             return labels, labels
     return (rows, columns) if alike else None
@@ -362,7 +362,8 @@ def aligned(values: Any, rows: pd.Index, columns: pd.Index, notes: Notes) -> tup
     lone = labels[np.setdiff1d(np.arange(len(labels)), places[~extra])]
     notes.warn(
         f"In a matrix, {listing(lone, 4)} had a row or a column but not both. The dyads that it "
-        "leaves out are unobserved."
+        "leaves out are unobserved. Give an actor one spelling on both axes, and drop what is no "
+        "actor."
     )
     square = np.full((len(labels),) * 2, np.nan)
     square[: len(rows), places] = values.toarray() if sparse.issparse(values) else values

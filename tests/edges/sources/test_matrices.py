@@ -107,6 +107,8 @@ def test_an_axis_without_labels_takes_those_of_the_other():
     array = xarray.DataArray(values, {"a": ids}, ("a", "b"))
     for source in (pd.DataFrame(values, ids), pd.DataFrame(values, columns=ids), array):
         assert_same(dn.read_edges(source), dn.Network(values, actors=ids))
+    from_r = pd.DataFrame(values, [1, 2, 4], ["V1", "V2", "V3"])
+    assert dn.read_edges(from_r).actors.tolist() == [1, 2, 4]
 
 
 def test_other_collections_of_waves(write):
