@@ -73,7 +73,8 @@ class Choice:
         search = {"dispersion": found.dispersion, "own_rates": found.own_rates}
         return self.job.notes() | {
             "search": search,
-            "imposed": count not in (None, found.count),
+            # A few later snapshots could not renumber communities that are this faint.
+            "imposed": count not in (None, found.count) or bool(found.faint),
             "cautions": advice.on_silence(self.job.network._dyads),
         }
 
@@ -99,6 +100,8 @@ class Choice:
         reason = f"n_communities = {found.count} has the best score in the search."
         if size != found.count:
             reason += f" {size} came close, and fits better in the latent space."
+        if found.faint:
+            reason += " The communities are faint, so many labels are in doubt and no move is seen."
         if found.dispersion >= 1.05:
             reason += f" Pairs repeat their ties, so {found.dispersion:.1f} ties counted as one."
         return [reason]
@@ -108,11 +111,12 @@ class Choice:
         divided = min((k for k in scores if k > 1), key=scores.__getitem__, default=1)
         if divided == 1 or abs(scores[divided]) > _DECISIVE:
             return []
-        rival = min((k for k in scores if k != size), key=scores.__getitem__)
+        rival = divided if size == 1 else 1
         odds, dyads = exp((scores[rival] - scores[size]) / 2), self.job.network._dyads
         behind = f"{odds:,.0f} times less probable" if odds >= 2 else "about as probable"
+        other = f"The runner-up is n_communities = {rival}, whose best labels are"
         return [
             f"With {dyads.n_ties:,} ties among {dyads.n_actors:,} actors, the data are too few to "
-            f"settle the number of communities. The runner-up is n_communities = {rival}, which "
-            f"is {behind}."
+            "be sure whether there are communities. "
+            f"{other if size == 1 else 'A single community is'} {behind}."
         ]

@@ -1,4 +1,6 @@
 from ..core.protocol import Array
+from .cells import Graph
+from .shares import BySize
 
 def link(first: Array, second: Array, values: Array, size: int) -> tuple[Array, Array, Array]: ...
 def contract(
@@ -7,18 +9,17 @@ def contract(
 def grow(starts: Array, partners: Array, seeds: Array) -> Array: ...
 def row_sums(starts: Array, weights: Array) -> Array: ...
 def add_rows(rows: Array, groups: Array, size: int) -> Array: ...
-def move_nodes(
-    starts: Array,
-    partners: Array,
-    weights: Array,
-    volumes: Array,
-    sizes: Array,
-    labels: Array,
-    order: Array,
-    fences: Array | None,
-    resolution: float,
-    prior: float,
-    founding: float,
-    passes: int,
-) -> int: ...
+
+class Climber:
+    def __init__(
+        self,
+        graph: Graph,
+        labels: Array,
+        resolution: float = 0,
+        prior: float = 0,
+        founding: float = 0,
+        by_size: BySize | None = None,
+    ) -> None: ...
+    def climb(self, order: Array, fences: Array | None, passes: int) -> int: ...
+
 def agglomerate(ties: Array, expected: Array, sizes: Array, pull: Array) -> tuple[Array, Array]: ...

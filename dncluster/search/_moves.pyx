@@ -145,108 +145,158 @@ cdef inline double joining(double members, double size) noexcept nogil:
     return lgamma(members + size + 1) - lgamma(members + 1)
 
 
-def move_nodes(
-    const int64_t[::1] starts,
-    const int32_t[::1] partners,
-    const float[::1] weights,
-    const float[:, ::1] volumes,
-    const double[::1] sizes,
-    int32_t[::1] labels,
-    const int32_t[::1] order,
-    const int32_t[::1] fences,
-    double resolution,
-    double prior,
-    double founding,
-    int passes,
-):
-    """Move single nodes to the community that gains most, until none gains. Returns the moves.
+cdef struct Group:
+    double members, ties, expected, degrees, worth
 
-    Node v gains in community c
+
+cdef class Climber:
+    """Moves single nodes of a ``Graph`` to the community that gains most. Node v gains in c
 
         ties(v, c) − resolution Σ_t volumes[v, t] volume[c, t] + prior · joining(c, v),
 
-    and pays ``founding`` for a community of its own, which under a prior takes two actors.
+    and pays ``founding`` for a community of its own, which under a prior takes two actors. With
+    the odds ``by_size``, the change in ``BySize.gain``, times φ, replaces the first two terms.
     ``labels`` (n,), under n, is written.
-    A node only joins partners with its own value of ``fences``, if that is not None. Nodes are
-    visited in ``order``, and again when a partner has left them, ``passes`` times n at most.
     """
-    cdef Py_ssize_t n = labels.shape[0], width = volumes.shape[1], moved = 0
-    cdef Py_ssize_t v, u, c, k, t, old, best, used, spare = 0, front = 0, waiting = n
-    cdef Py_ssize_t visits = passes * n
-    cdef double gain, most
-    cdef bint fenced = fences is not None
-    cdef double[:, ::1] totals = np.zeros((n, width))
-    cdef double[::1] members = np.zeros(n)
-    cdef float[::1] tally = np.zeros(n, dtype=np.float32)
-    cdef int32_t[::1] queue = np.array(order), met = np.empty(n + 1, dtype=np.int32)
-    cdef int32_t[::1] unused = np.empty(n, dtype=np.int32)
-    cdef uint8_t[::1] queued = np.ones(n, dtype=np.uint8)
-    with nogil:
-        for v in range(n):
-            members[labels[v]] += sizes[v]
-            for t in range(width):
-                totals[labels[v], t] += volumes[v, t]
-        for c in range(n):
-            unused[spare] = c
-            spare += members[c] == 0
-        while waiting and visits:
-            v, front = queue[front], front + 1 if front + 1 < n else 0
-            waiting, visits, queued[v], old, used = waiting - 1, visits - 1, 0, labels[v], 0
-            dn_prefetch(&partners[0] + starts[queue[front]])
-            dn_prefetch(&weights[0] + starts[queue[front]])
-            for k in range(starts[v], starts[v + 1]):
-                u = partners[k]
-                if not fenced or fences[u] == fences[v]:
-                    c = labels[u]
-                    met[used] = c
-                    used += tally[c] == 0
-                    tally[c] += weights[k]
-            members[old] -= sizes[v]
-            for t in range(width):
-                totals[old, t] -= volumes[v, t]
 
-            best, most = -1, prior * joining(0, sizes[v]) - founding
-            if prior and sizes[v] == 1:
-                most = -1e300
-            if members[old] == 0:
-                best = old
-            else:
-                gain = tally[old] + prior * joining(members[old], sizes[v])
-                gain -= resolution * overlap(&volumes[v, 0], &totals[old, 0], width)
-                if gain >= most:
-                    best, most = old, gain
-            most += 1e-7
-            for k in range(used):
-                c = met[k]
-                gain, tally[c] = tally[c], 0
-                if prior:
-                    gain += prior * joining(members[c], sizes[v])
-                if gain > most and c != old:
-                    gain -= resolution * overlap(&volumes[v, 0], &totals[c, 0], width)
-                    if gain > most:
-                        best, most = c, gain
-            if best < 0:
-                spare -= 1
-                best = unused[spare]
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] partners
+    cdef const float[::1] weights
+    cdef const float[:, ::1] volumes
+    cdef const double[::1] sizes, degrees, inside
+    cdef int32_t[::1] labels
+    cdef double[:, ::1] totals, table
+    cdef Group *groups
+    cdef double resolution, prior, founding, excess, outside, density, log_outside, log_absent
 
-            labels[v] = best
-            members[best] += sizes[v]
-            for t in range(width):
-                totals[best, t] += volumes[v, t]
-            if best == old:
-                continue
-            moved += 1
-            if members[old] == 0:
-                unused[spare] = old
-                spare += 1
-            if waiting < n - 1:
+    def __init__(self, graph, labels, resolution=0, prior=0, founding=0, by_size=None):
+        self.starts, self.partners, self.weights = graph.starts, graph.partners, graph.weights
+        self.volumes, self.sizes, self.labels = graph.volumes, graph.sizes, labels
+        self.degrees, self.inside = graph.degrees, graph.inside
+        self.resolution, self.prior, self.founding = resolution, prior, founding
+        self.totals, self.table = np.zeros(graph.volumes.shape), np.zeros((len(labels), 5))
+        self.groups = <Group *> &self.table[0, 0]
+        if by_size:
+            self.excess, self.outside = by_size.excess, by_size.outside
+            self.density = by_size.model.density
+            self.log_outside, self.log_absent = log(self.outside), log(1 + self.outside)
+
+    cdef inline Group with_node(
+        self, Py_ssize_t c, Py_ssize_t v, double ties, double sign
+    ) noexcept nogil:
+        """Community c with v, to which it has these ties; or without it, if the sign is −1."""
+        cdef Group group = self.groups[c]
+        cdef Py_ssize_t t, width = self.volumes.shape[1]
+        cdef double odds, trials
+        group.members += sign * self.sizes[v]
+        if not self.excess:
+            return group
+        if not group.members:
+            return Group(0, 0, 0, 0, 0)
+        group.ties += sign * (ties + self.inside[v])
+        group.degrees += sign * self.degrees[v]
+        for t in range(width):
+            group.expected += self.volumes[v, t] * (
+                sign * self.totals[c, t] + 0.5 * self.volumes[v, t]
+            )
+        odds = self.outside + self.excess * (group.degrees + 1e-12) / (2 * group.expected + 1e-12)
+        trials = group.expected / self.density
+        group.worth = group.ties * (log(odds) - self.log_outside) + trials * self.log_absent
+        group.worth -= max(trials, group.ties) * log(1 + odds)
+        return group
+
+    cdef inline void add(self, Py_ssize_t c, Py_ssize_t v, double ties, double sign) noexcept nogil:
+        cdef Py_ssize_t t
+        self.groups[c] = self.with_node(c, v, ties, sign)
+        for t in range(self.volumes.shape[1]):
+            self.totals[c, t] += sign * self.volumes[v, t]
+
+    cdef inline double gain(
+        self, Py_ssize_t c, Py_ssize_t v, double ties, double to_beat
+    ) noexcept nogil:
+        """Of v in c, or any value under ``to_beat`` if it is that."""
+        cdef double found = 0
+        if self.prior:
+            found = self.prior * joining(self.groups[c].members, self.sizes[v])
+        if self.excess:
+            return found + self.with_node(c, v, ties, 1).worth - self.groups[c].worth
+        found += ties
+        if found > to_beat:
+            found -= self.resolution * overlap(
+                &self.volumes[v, 0], &self.totals[c, 0], self.volumes.shape[1]
+            )
+        return found
+
+    def climb(self, const int32_t[::1] order, const int32_t[::1] fences, int passes):
+        """Visit the nodes in ``order``, and again when a partner has left them, ``passes`` times
+        n at most. A node only joins partners with its own value of ``fences``, if that is not
+        None. Returns the number of moves. It is called once."""
+        cdef Py_ssize_t n = self.labels.shape[0], moved = 0, visits = passes * n
+        cdef Py_ssize_t v, u, c, k, old, best, used, spare = 0, front = 0, waiting = n
+        cdef double gain, most, ties
+        cdef bint fenced = fences is not None
+        cdef const int64_t *starts = &self.starts[0]
+        cdef const int32_t *partners = &self.partners[0]
+        cdef const float *weights = &self.weights[0]
+        cdef int32_t *labels = &self.labels[0]
+        cdef float[::1] tally = np.zeros(n, dtype=np.float32)
+        cdef int32_t[::1] queue = np.array(order), met = np.empty(n + 1, dtype=np.int32)
+        cdef int32_t[::1] unused = np.empty(n + 1, dtype=np.int32)
+        cdef uint8_t[::1] queued = np.ones(n, dtype=np.uint8)
+        with nogil:
+            for v in range(n):
+                ties = 0
+                for k in range(starts[v], starts[v + 1] if self.excess else 0):
+                    ties += weights[k] * (partners[k] < v and labels[partners[k]] == labels[v])
+                self.add(labels[v], v, ties, 1)
+            for c in range(n):
+                unused[spare] = c
+                spare += self.groups[c].members == 0
+            while waiting and visits:
+                v, front = queue[front], front + 1 if front + 1 < n else 0
+                waiting, visits, queued[v], old, used = waiting - 1, visits - 1, 0, labels[v], 0
+                dn_prefetch(partners + starts[queue[front]])
+                dn_prefetch(weights + starts[queue[front]])
                 for k in range(starts[v], starts[v + 1]):
                     u = partners[k]
-                    if not queued[u] and labels[u] != best:
-                        if not fenced or fences[u] == fences[v]:
-                            queue[(front + waiting) % n], queued[u] = u, 1
-                            waiting += 1
-    return moved
+                    if not fenced or fences[u] == fences[v]:
+                        c = labels[u]
+                        met[used] = c
+                        used += tally[c] == 0
+                        tally[c] += weights[k]
+                self.add(old, v, tally[old], -1)
+
+                best = unused[spare - 1] if self.groups[old].members else old
+                most = -1e300
+                if not self.prior or self.sizes[v] > 1:
+                    most = self.gain(best, v, 0, most) - self.founding
+                if best != old and (gain := self.gain(old, v, tally[old], -1e300)) >= most:
+                    best, most = old, gain
+                most += 1e-7
+                for k in range(used):
+                    c = met[k]
+                    if c != old and (gain := self.gain(c, v, tally[c], most)) > most:
+                        best, most = c, gain
+                spare -= best != old and self.groups[best].members == 0
+                labels[v] = best
+                self.add(best, v, tally[best], 1)
+                for k in range(used):
+                    tally[met[k]] = 0
+                if best == old:
+                    continue
+
+                moved += 1
+                if self.groups[old].members == 0:
+                    unused[spare] = old
+                    spare += 1
+                if waiting < n - 1:
+                    for k in range(starts[v], starts[v + 1]):
+                        u = partners[k]
+                        if not queued[u] and labels[u] != best:
+                            if not fenced or fences[u] == fences[v]:
+                                queue[(front + waiting) % n], queued[u] = u, 1
+                                waiting += 1
+        return moved
 
 
 cdef inline double affinity(

@@ -133,7 +133,7 @@ cdef class Sweeper:
 
         log-likelihood = Σ_h w[h] log_rates[g, h] − volume[c] Σ_h rates[g, h] volumes[t, h].
 
-    If the two tables are (1, 1), they hold the excess of the diagonal over all other entries.
+    If the two tables are (1, G), they hold the excess of the diagonal over all other entries.
     It is multiplied by the actor's ``trust``, and ``barred`` (T, G) is taken off. ``labels`` and
     ``volumes`` are written, and so is ``ties``: the table of ``ties_to``, or None to count afresh.
     ``Moves.chain`` gives the prior of the paths.
@@ -214,7 +214,7 @@ cdef class Sweeper:
                 weight, tally[h] = tally[h], 0
                 if self.planted:
                     used = self.nominate(h, used, rows)
-                    row[self.slot[h]] = weight * self.log_rates[0, 0]
+                    row[self.slot[h]] = weight * self.log_rates[0, h]
                 else:
                     logs = &self.log_rates[h, 0]
                     for g in range(used):
@@ -225,7 +225,7 @@ cdef class Sweeper:
             for s in range(used):
                 g = self.candidates[s]
                 if self.planted:
-                    weight = self.rates[0, 0] * (self.volumes[t, g] - (volume if g == own else 0))
+                    weight = self.rates[0, g] * (self.volumes[t, g] + volume * (0.5 - (g == own)))
                 else:
                     weight = self.load[t, g] - volume * (self.rates[own, g] - self.rates[g, g] / 2)
                 row[s] = (row[s] - volume * weight) * self.trust[actor] - self.barred[t, g]

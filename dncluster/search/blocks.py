@@ -12,6 +12,7 @@ from .lives import alive, separated
 from .merging import MergePath
 from .moves import Moves
 from .score import Likelihood, Planted
+from .shares import BySize, better_fit, rates_in
 
 MOST_WITH_OWN_RATES = 40
 _BARRED = 1e3
@@ -104,11 +105,29 @@ class Blocks:
         return self.model.rates(*self.totals)
 
     @cached_property
+    def expected(self) -> Array:
+        """(G,): the weight that degrees alone expect inside each community."""
+        return np.square(self.volumes).sum(axis=0) / 2
+
+    @cached_property
+    def degrees(self) -> Array:
+        """(G,): the sum of the cells' degrees."""
+        return self.between.sum(axis=1)
+
+    @cached_property
+    def fit(self) -> tuple[float, BySize | None]:
+        return better_fit(self.model, self.inside.sum(axis=0), self.expected, self.degrees)
+
+    def rates_in(self, expected: Array, degrees: Array) -> Planted:
+        """Those of the better fit, as arrays, in communities with these sums."""
+        return rates_in(self.fit[1], self.rates, expected, degrees)
+
+    @cached_property
     def score(self) -> float:
         if self.count == 1:
             return 0.0
         if not self.own_rates:
-            return float(self.model.planted(*self.totals)) + self.moves.log_prior
+            return self.fit[0] + self.moves.log_prior
         whole = np.array(self.model.total)
         fit = np.triu(self.model.block(*self.tables)).sum() - self.model.block(whole, whole)
         return float(fit) + self.moves.log_prior
@@ -128,8 +147,8 @@ class Blocks:
     def cohesive(self) -> Array:
         """(G,): whether each community has more ties inside than degrees expect, by a standard
         error. One that has not is a home for misfits, such as hubs, and no community."""
-        expected = np.square(self.volumes).sum(axis=0) / 2
-        cohesive = self.inside.sum(axis=0) > expected + np.sqrt(expected * self.model.dispersion)
+        error = np.sqrt(self.expected * self.model.dispersion)
+        cohesive = self.inside.sum(axis=0) > self.expected + error
         return cohesive | self.sizes[: self.cells.n_fixed].any(axis=0)
 
     @cached_property
@@ -142,7 +161,8 @@ class Blocks:
         if self.own_rates and self.count > 1:
             log_rates, rates = self.model.coefficients(*self.tables)
         else:
-            log_rates, rates = np.array([[[self.rates.per_tie]], [[self.rates.per_expected]]])
+            inside = self.rates_in(self.expected, self.degrees)
+            log_rates, rates = inside.per_tie[None], inside.per_expected[None]
         barred = _BARRED * ~lives
         chain = self.moves.chain(self.cells.n_times)
         trust = np.ones(self.cells.n_actors)

@@ -34,8 +34,10 @@ class Graph:
     """(nodes, T) float32. Degrees alone expect a weight of ``volumes[u] @ volumes[v]``."""
     sizes: Array
     """(nodes,): the actors in each node."""
-    inside: float = 0.0
-    """The weight of the ties inside nodes."""
+    degrees: Array
+    """(nodes,): the sum of their degrees."""
+    inside: Array
+    """(nodes,): the weight of the ties among them."""
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -44,8 +46,10 @@ class Graph:
         """The graph between ``count`` groups of these nodes."""
         *ties, inside = _moves.contract(self.starts, self.partners, self.weights, groups, count)
         volumes = _moves.add_rows(self.volumes, groups, count)
-        sizes = np.bincount(groups, self.sizes, count)
-        return Graph(ties[0], ties[1], ties[2], volumes, sizes, self.inside + inside.sum())
+        sizes, degrees, before = (
+            np.bincount(groups, values, count) for values in (self.sizes, self.degrees, self.inside)
+        )
+        return Graph(ties[0], ties[1], ties[2], volumes, sizes, degrees, before + inside)
 
     def dense(self) -> Array:
         """(nodes, nodes): the weights."""
@@ -124,7 +128,8 @@ class Cells:
         starts, partners, weights, _ = _moves.contract(*self.ties, self.owner, self.n_actors)
         volumes = np.zeros((self.n_actors, self.n_times), dtype=np.float32)
         volumes[self.owner, self.time] = self.volume
-        return Graph(starts, partners, weights, volumes, np.ones(self.n_actors))
+        ones, degrees = np.ones(self.n_actors), _moves.row_sums(starts, weights)
+        return Graph(starts, partners, weights, volumes, ones, degrees, 0 * ones)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -136,7 +141,7 @@ class Cells:
     def _repeats(self) -> tuple[Array, float]:
         """How often the average tie is there again: for each actor's ties, and for all."""
         starts, weights = self.summed.starts, self.summed.weights
-        degrees, squares = _moves.row_sums(starts, weights), _moves.row_sums(starts, weights**2)
+        degrees, squares = self.summed.degrees, _moves.row_sums(starts, weights**2)
         return (squares / degrees.clip(1e-30) - 1).clip(0), squares.sum() / degrees.sum() - 1
 
     def actor_dispersions(self, dispersion: float) -> Array:

@@ -11,6 +11,7 @@ from . import probabilities
 from .blocks import MOST_WITH_OWN_RATES, Blocks
 from .cells import Cells
 from .dynamic import DynamicSearch
+from .faint import Faint
 from .resizing import resized
 from .run import best, search
 from .static import MOST_COMMUNITIES
@@ -47,6 +48,8 @@ class Communities:
         """The best number of communities; and the best over one, if any was seen."""
         self.independent = self.own_rates = self.firm = False
         self.dispersion = 1.0
+        self.faint: Faint | None = None
+        """If no labels pay for themselves, but their sum shows communities."""
         if not weights.any():
             return
         cells = Cells(dyads, weights)
@@ -56,6 +59,11 @@ class Communities:
         self._blocks = {self._divided.count: self._divided, found.count: found}
         self.count, self.runner_up = found.count, self._divided.count
         self.own_rates, self.dispersion = found.own_rates, found.model.dispersion
+        faint = Faint(cells, self._rng, tick)
+        if count := faint.best(found.score):
+            self.faint, self.count, self.runner_up = faint, count, count
+            self.own_rates, self.dispersion = False, cells.likelihood.dispersion
+            return
         self.firm = (
             self.independent
             and bool(found.lives.all())
@@ -78,11 +86,17 @@ class Communities:
 
     def score(self, count: int) -> float:
         """Minus twice the score of the best labels in so many communities, so lower is better."""
+        if self.faint and self.faint.allows(count):
+            found = self.faint.beliefs(count)
+            if found.settled:
+                return -2 * found.score
         blocks = self._labelled(count)
         return 0.0 - 2 * blocks.score if blocks else 0.0
 
     def neighbours(self) -> list[int]:
         """The numbers of communities beside the best, where it is cheap to score them."""
+        if self.faint:
+            return sorted({1, self.count - 1})
         cheap = bool(self._blocks) and self._divided.model.total <= _NEIGHBOURS_UP_TO
         if self.own_rates and self.count > 1:
             # One more would gain by standing in for rates that drift, and be no community.
@@ -98,6 +112,8 @@ class Communities:
         Those are its neighbours within odds of 20 to 1. Where the communities are firm, the block
         model's misfit may have added some, and so it is the smaller numbers within that margin.
         """
+        if self.faint:
+            return
         least = self.score(self.count)
         if self.firm and self.count > 1:
             margin = 2 * _MISFIT * len(self._divided.labels)
@@ -112,6 +128,8 @@ class Communities:
 
     def partition(self, count: int, free: bool = False) -> Partition:
         """With ``free``, a model may refine the labels even if they are not ``firm``."""
+        if self.faint and self.faint.allows(count):
+            return self.faint.partition(count, self._present)
         held = count > MOST_WITH_OWN_RATES or not (free or self.firm)
         if not (blocks := self._labelled(count)):
             return Partition.certain(np.zeros(self._present.shape, dtype=int), count, held=True)

@@ -75,7 +75,7 @@ class DynamicSearch:
 
     def _merged(self, blocks: Blocks) -> Blocks:
         for _ in range(_ROUNDS if blocks.count > 1 else 0):
-            labels = merged_in_spans(blocks, blocks.rates)
+            labels = merged_in_spans(blocks, blocks)
             if np.array_equal(labels, blocks.labels):
                 break
             merged = self.swept(blocks.relabelled(labels).separated())
@@ -92,6 +92,6 @@ class DynamicSearch:
         if blocks.count == 1:
             return halves if halves.count > 1 else None
         first = np.flatnonzero(np.diff(parents(halves, blocks)) == 0)
-        labels = merged_in_spans(halves, blocks.rates, first * halves.count + first + 1)
+        labels = merged_in_spans(halves, blocks, first * halves.count + first + 1)
         split = blocks.relabelled(labels)
         return split.separated() if split.count > blocks.count else None

@@ -5,6 +5,7 @@ Scores are in nats, and one community scores 0. docs/choosing.md states the rule
 
 from dataclasses import dataclass
 from math import log
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -40,8 +41,9 @@ class Planted:
     ``per_tie * e - per_expected * m`` nats.
     """
 
-    per_tie: float
-    per_expected: float
+    per_tie: Any
+    per_expected: Any
+    """Numbers, or arrays with an entry for each community."""
 
     @property
     def resolution(self) -> float:

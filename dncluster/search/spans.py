@@ -5,7 +5,7 @@ import numpy as np
 from ..core.protocol import Array
 from . import _moves
 from .blocks import Blocks
-from .score import Planted, founding_cost, log_choose
+from .score import founding_cost, log_choose
 
 
 def _ties_by_time(blocks: Blocks) -> tuple[Array, Array, Array, Array]:
@@ -25,7 +25,20 @@ def _table(pairs: Array, keys: Array, t: Array, values: Array, n_times: int) -> 
     return sums.reshape(n_times, -1)
 
 
-def _best_spans(blocks: Blocks, rates: Planted, pairs: Array | None = None) -> tuple[Array, ...]:
+def _joining(blocks: Blocks, fitted: Blocks, t: Array, g: Array, h: Array, weight: Array) -> Array:
+    """What the log-likelihood gains at t if g and h, with this weight between them, are one. The
+    rates are those of ``fitted``."""
+    volumes, expected, degrees = blocks.volumes, blocks.expected, blocks.degrees
+    across = (volumes.T @ volumes)[g, h]
+    joined = fitted.rates_in(expected[g] + expected[h] + across, degrees[g] + degrees[h])
+    own = fitted.rates_in(expected, degrees)
+    apart = own.per_tie * blocks.inside - own.per_expected * volumes**2 / 2
+    gain = joined.per_tie * (weight + blocks.inside[t, g] + blocks.inside[t, h])
+    gain -= joined.per_expected * (volumes[t, g] + volumes[t, h]) ** 2 / 2
+    return (gain - apart[t, g] - apart[t, h]) * (volumes[t, g] * volumes[t, h] > 0)
+
+
+def _best_spans(blocks: Blocks, fitted: Blocks, pairs: Array | None = None) -> tuple[Array, ...]:
     """For pairs of communities: ``g, h``, the snapshots (T, pairs) in which they are best merged,
     and what the score gains by that. ``pairs`` are sorted keys g · G + h with g < h; by default,
     all that might gain.
@@ -36,14 +49,13 @@ def _best_spans(blocks: Blocks, rates: Planted, pairs: Array | None = None) -> t
     t, g, h, weight = _ties_by_time(blocks)
     flows = np.minimum(moves.source, moves.target) * count + np.maximum(moves.source, moves.target)
     if pairs is None:
-        expected = blocks.volumes[t, g] * blocks.volumes[t, h]
-        close = weight > rates.resolution * expected
+        close = _joining(blocks, fitted, t, g, h, weight) > 0
         pairs = np.union1d((g * count + h)[close], flows[moves.is_event])
     if not len(pairs):
         return pairs, pairs, np.zeros((n_times, 0), dtype=bool), np.zeros(0)
-    gain = rates.per_tie * _table(pairs, g * count + h, t, weight, n_times)
+    weight = _table(pairs, g * count + h, t, weight, n_times)
     g, h = np.divmod(pairs, count)
-    gain -= rates.per_expected * blocks.volumes[:, g] * blocks.volumes[:, h]
+    gain = _joining(blocks, fitted, np.arange(n_times)[:, None], g, h, weight)
 
     # Merged, the pair's moves cost nothing, and those who enter need not say which side they join.
     between = _table(pairs, flows, moves.time, moves.cost, n_times)
@@ -80,9 +92,9 @@ def _best_spans(blocks: Blocks, rates: Planted, pairs: Array | None = None) -> t
     return g, h, spans, np.maximum(best, whole)
 
 
-def merged_in_spans(blocks: Blocks, rates: Planted, pairs: Array | None = None) -> Array:
+def merged_in_spans(blocks: Blocks, fitted: Blocks, pairs: Array | None = None) -> Array:
     """The labels after the merges that gain most, of which a community is in one at most."""
-    first, second, spans, gains = _best_spans(blocks, rates, pairs)
+    first, second, spans, gains = _best_spans(blocks, fitted, pairs)
     names = np.tile(np.arange(blocks.count, dtype=np.int32), (blocks.cells.n_times, 1))
     taken, totals = np.zeros(blocks.count, dtype=bool), blocks.sizes.sum(axis=0)
     totals += len(blocks.labels) * blocks.sizes[: blocks.cells.n_fixed].any(axis=0)

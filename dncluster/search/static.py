@@ -10,6 +10,7 @@ from . import _moves
 from .cells import Graph, renumber
 from .merging import MergePath
 from .score import Likelihood, Planted, founding_cost, log_partition_prior
+from .shares import BySize, better_fit
 
 MOST_COMMUNITIES = 1000
 _MOST_MERGED = 1500
@@ -36,17 +37,20 @@ class Grouping:
         return len(self.groups)
 
     @cached_property
-    def _expected(self) -> float:
-        return float(np.square(self.groups.volumes, dtype=float).sum() / 2)
+    def _expected(self) -> Array:
+        return np.square(self.groups.volumes, dtype=float).sum(axis=1) / 2
+
+    @cached_property
+    def fit(self) -> tuple[float, BySize | None]:
+        return better_fit(self.model, self.groups.inside, self._expected, self.groups.degrees)
 
     @cached_property
     def score(self) -> float:
-        fit = float(self.model.planted(self.groups.inside, self._expected))
-        return fit + log_partition_prior(self.groups.sizes)
+        return self.fit[0] + log_partition_prior(self.groups.sizes)
 
     @property
     def rates(self) -> Planted:
-        return self.model.rates(self.groups.inside, self._expected)
+        return self.model.rates(self.groups.inside.sum(), self._expected.sum())
 
     def joined(self, heads: Array) -> "Grouping":
         """With the communities of equal ``heads`` (G,) made one."""
@@ -57,7 +61,9 @@ class Grouping:
     @cached_property
     def path(self) -> MergePath:
         groups = self.groups
-        return MergePath.of(groups.dense(), groups.inside, groups.volumes, groups.sizes, self.model)
+        return MergePath.of(
+            groups.dense(), groups.inside.sum(), groups.volumes, groups.sizes, self.model
+        )
 
     def capped(self, most: int) -> "Grouping":
         """With all but the largest communities joined to the large one that they are most tied
@@ -110,11 +116,14 @@ class StaticSearch:
 
     def finer(self, found: Grouping, most: int) -> Grouping:
         """Up to so many communities, from twice the resolution of ``found`` or more."""
-        parts = self._climb(
-            self._pieces(), max(2 * found.rates.resolution, 2), 0.0, 0.0, divide=False
-        )
+        parts = self._climb(self._pieces(), (max(2 * found.rates.resolution, 2),))
         parts = parts.capped(_MOST_MERGED)
         return parts.joined(parts.path.heads(most)) if parts.count > most else parts
+
+    def cut_into(self, count: int) -> Array:
+        """Labels of up to so many communities of about one size, however little they score."""
+        parts = self._climb(self._pieces(), (1.0,)).capped(_MOST_MERGED)
+        return parts.path.cut(parts.labels, count)
 
     def _pieces(self) -> Array:
         """Labels to climb from: each actor alone, or in a very large graph with its nearest seed.
@@ -127,7 +136,7 @@ class StaticSearch:
         return renumber(np.where(reached < 0, _SEEDS + labels, reached))[0]
 
     def _from_scratch(self, resolution: float) -> Grouping:
-        found = self._climb(self._pieces(), resolution, 0.0, 0.0, divide=False)
+        found = self._climb(self._pieces(), (resolution,))
         return self.improved(found.capped(_MOST_MERGED))
 
     def improved(self, found: Grouping) -> Grouping:
@@ -144,22 +153,26 @@ class StaticSearch:
         if found.count <= 2:
             return found
         merges = least + int(found.path.scores[least:-1].argmax())
-        return found.joined(found.path.heads(found.count - merges)) if merges else found
+        if not merges:
+            return found
+        merged = found.joined(found.path.heads(found.count - merges))
+        return merged if least or merged.score > found.score else found
 
     def _polished(self, found: Grouping) -> Grouping:
         """Climb the score itself, at the rates of these labels."""
         rates, founding = found.rates, founding_cost(found.count, len(self.graph))
-        prior = 1 / rates.per_tie
+        by_size = found.fit[1]
+        prior = self.model.dispersion if by_size else 1 / rates.per_tie
         divide = len(self.graph.partners) <= _EFFORT
-        moved = self._climb(found.labels, rates.resolution, prior, prior * founding, divide)
+        moved = self._climb(
+            found.labels, (rates.resolution, prior, prior * founding, by_size), divide
+        )
         moved = moved.capped(_MOST_MERGED)
         lone = found.groups.sizes.min() == 1
         return moved if moved.count > 1 and (lone or moved.score > found.score) else found
 
-    def _climb(
-        self, labels: Array, resolution: float, prior: float, founding: float, divide: bool
-    ) -> Grouping:
-        """Move actors, then groups of them, while the objective of ``move_nodes`` rises.
+    def _climb(self, labels: Array, objective: tuple, divide: bool = False) -> Grouping:
+        """Move actors, then groups of them, while the ``objective`` of a ``Climber`` rises.
 
         This is the method of Blondel et al. (2008). With ``divide``, the groups that move are
         well-knit parts of communities, as in Traag et al. (2019).
@@ -167,14 +180,14 @@ class StaticSearch:
         level, labels = self.graph, labels.copy()
         nodes = np.arange(len(level), dtype=np.int32)
         while True:
-            self._move(level, labels, None, (resolution, prior, founding))
+            self._move(level, labels, None, objective)
             labels, count = renumber(labels)
             if count == len(level):
                 return Grouping(labels[nodes], level.contract(labels, count), self.model)
             parts, size = labels, count
             if divide:
                 parts = np.arange(len(level), dtype=np.int32)
-                self._move(level, parts, labels, (resolution, 0.0, 0.0))
+                self._move(level, parts, labels, objective[:1])
                 parts, size = renumber(parts)
                 if size > 0.9 * len(level):
                     parts, size = labels, count
@@ -182,14 +195,7 @@ class StaticSearch:
             above[parts] = labels
             level, labels, nodes = level.contract(parts, size), above, parts[nodes]
 
-    def _move(
-        self,
-        level: Graph,
-        labels: Array,
-        fences: Array | None,
-        objective: tuple[float, float, float],
-    ) -> None:
+    def _move(self, level: Graph, labels: Array, fences: Array | None, objective: tuple) -> None:
         order = self.rng.permutation(len(level)).astype(np.int32)
-        graph = level.starts, level.partners, level.weights, level.volumes, level.sizes
-        _moves.move_nodes(*graph, labels, order, fences, *objective, _PASSES)
+        _moves.Climber(level, labels, *objective).climb(order, fences, _PASSES)
         self.tick(1)

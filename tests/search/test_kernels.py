@@ -12,6 +12,8 @@ from dncluster.search import _moves, _paths, tie_weights
 from dncluster.search.blocks import Blocks
 from dncluster.search.cells import Cells
 from dncluster.search.merging import MergePath
+from dncluster.search.score import Likelihood, log_partition_prior
+from dncluster.search.shares import BySize, share
 from dncluster.search.static import Grouping
 
 N_TIMES, N, COUNT = 4, 14, 3
@@ -90,16 +92,18 @@ def test_a_table_of_ties_gives_the_same_sweep_and_stays_current(case, own_rates)
 
 def test_a_cells_evidence_is_the_change_in_the_likelihood_at_fixed_rates(case):
     blocks = case[0]
-    rates, lives = blocks.rates, np.ones((N_TIMES, COUNT), dtype=bool)
+    rates, lives = blocks.rates_in(blocks.expected, blocks.degrees), np.ones((N_TIMES, COUNT), bool)
     logs = blocks.sweeper(blocks.labels, None, lives).evidence(COUNT, np.arange(COUNT, dtype="i4"))[
         1
     ]
     for cell, label in product((0, 7, 20), range(COUNT)):
         labels = blocks.labels.copy()
         labels[cell] = label
-        change = np.subtract(blocks.relabelled(labels).totals, blocks.totals)
+        moved = blocks.relabelled(labels)
+        change = (moved.inside - blocks.inside).sum(axis=0) @ rates.per_tie
+        change -= (moved.expected - blocks.expected) @ rates.per_expected
         gain = logs[cell, label] - logs[cell, blocks.labels[cell]]
-        assert gain == pytest.approx(change @ [rates.per_tie, -rates.per_expected], abs=1e-4)
+        assert gain == pytest.approx(change, abs=1e-4)
 
 
 def test_the_rates_are_the_gradient_of_the_likelihood(case):
@@ -125,13 +129,47 @@ def test_smoothing_equals_the_sum_over_all_paths():
 
 def test_no_node_gains_by_a_move_once_the_moves_end(case):
     graph, labels = case[0].cells.summed, np.arange(N, dtype=np.int32)
-    arrays = graph.starts, graph.partners, graph.weights, graph.volumes, graph.sizes
-    while _moves.move_nodes(*arrays, labels, np.arange(N, dtype="i4"), None, 1.2, 0, 0, 30):
+    while _moves.Climber(graph, labels, 1.2).climb(np.arange(N, dtype="i4"), None, 30):
         pass
     surplus = (graph.dense() - 1.2 * graph.volumes @ graph.volumes.T) * (1 - np.eye(N))
     gains = surplus @ np.eye(N)[labels]
     assert 1 < len(set(labels)) < N
     assert_allclose(gains[range(N), labels], gains.max(axis=1), atol=1e-4)
+
+
+def test_no_node_gains_by_a_move_under_odds_by_size(case):
+    graph, model = case[0].cells.summed, case[0].model
+    by_size, labels = BySize(model, 0.1, 0.3, 0.0), np.arange(N, dtype=np.int32)
+    while _moves.Climber(graph, labels, by_size=by_size).climb(np.arange(N, dtype="i4"), None, 30):
+        pass
+
+    def gain(labels):
+        groups = graph.contract(labels, N)
+        expected = np.square(groups.volumes, dtype=float).sum(axis=1) / 2
+        return by_size.gain(groups.inside, expected, share(expected, groups.degrees)).sum()
+
+    assert 1 < len(set(labels)) < N
+    for node, label in product(range(N), repeat=2):
+        moved = np.where(np.arange(N) == node, label, labels).astype(np.int32)
+        assert gain(moved) < gain(labels) + 1e-4
+
+
+def test_odds_by_size_have_the_binomial_likelihood_at_its_peak():
+    model = Likelihood(total=1e6, density=0.01, dispersion=2.0)
+    degrees = 2 * model.total * np.array([0.5, 0.3, 0.15, 0.05])
+    ties, expected = degrees / 2 * [0.8, 0.7, 0.75, 0.6], degrees**2 / (4 * model.total)
+    found = BySize.fit(model, ties, expected, degrees)
+    seen, trials = (np.append(x, model.total - x.sum()) for x in (ties, expected))
+    trials /= model.density
+
+    def log_ratio(excess):
+        odds = found.outside + np.append(excess * 2 * model.total / degrees, 0)
+        logs = [seen * np.log(x) - trials * np.log1p(x) for x in (odds, 0.01 / 0.99)]
+        return (logs[0] - logs[1]).sum() / model.dispersion
+
+    assert found.log_ratio == pytest.approx(log_ratio(found.excess))
+    assert found.log_ratio > max(log_ratio(found.excess * step) for step in (0.99, 1.01))
+    assert found.log_ratio > model.planted(ties.sum(), expected.sum())
 
 
 def test_the_merge_path_scores_each_level_as_if_afresh(case):
@@ -140,7 +178,11 @@ def test_the_merge_path_scores_each_level_as_if_afresh(case):
     grouping = Grouping(labels, cells.summed.contract(labels, 6), cells.likelihood)
     path = grouping.path
     assert isinstance(path, MergePath)
-    afresh = [grouping.joined(path.heads(count)).score for count in range(6, 0, -1)]
+    afresh = []
+    for count in range(6, 0, -1):
+        groups = grouping.joined(path.heads(count)).groups
+        fit = grouping.model.planted(groups.inside.sum(), np.square(groups.volumes).sum() / 2)
+        afresh.append(fit + log_partition_prior(groups.sizes))
     assert_allclose(path.scores, afresh, atol=1e-3)
     # The two halves of each true community join first.
     assert {frozenset(pair) for pair in path.pairs[:3]} == {frozenset((g, g + 3)) for g in range(3)}

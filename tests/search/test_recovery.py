@@ -10,7 +10,7 @@ import dncluster as dn
 from dncluster import models
 from dncluster.search import Communities, static
 
-from ..blocks import accuracy, block_model, lasting, read, valued
+from ..blocks import accuracy, block_model, draw_ties, lasting, read, valued
 
 pytestmark = pytest.mark.filterwarnings("ignore::dncluster.DataWarning")
 
@@ -61,6 +61,32 @@ def test_the_papers_close_communities_are_told_apart(transitions):
 def test_communities_that_show_only_in_the_values(ties):
     network, labels = valued(np.random.default_rng(0), ties)
     assert agreement(searched(network, ties), labels) > 0.95
+
+
+def test_small_communities_are_found_beside_large_ones():
+    rng, labels = np.random.default_rng(0), np.repeat(range(22), [400, 400, *[20] * 20])[None]
+    found = searched(read(draw_ties(rng, labels, np.ones(labels.size), 14, 0.7)))
+    assert found.count == 22
+    assert agreement(found, labels) > 0.95
+
+
+def test_faint_communities_are_found_with_honest_probabilities():
+    correct, stated = [], []
+    for seed in range(4):
+        edges, labels = block_model(np.random.default_rng(seed), 1200, 1, 3, 4, within=0.78)
+        fit = dn.fit(read(edges), seed=0)
+        found = fit.memberships
+        assert fit.n_communities == 3
+        correct.append(pd.crosstab(labels[0, found["actor"]], found["community"]).max().sum())
+        stated.append(found["probability"].sum())
+    assert "faint" in fit.summary()
+    assert 0.75 * 4 * 1200 < sum(correct) == pytest.approx(sum(stated), rel=0.03)
+
+
+@pytest.mark.parametrize(("n_times", "degree", "keep"), [(1, 3, 0), (6, 3, 0.5), (4, 6, 0.9)])
+def test_sparse_noise_has_no_faint_communities(n_times, degree, keep):
+    network, _ = lasting(np.random.default_rng(0), 500, n_times, 1, degree, 0, keep, pareto=1.5)
+    assert searched(network).count == 1
 
 
 def test_many_communities_keep_few_candidates_for_each_actor():
