@@ -100,6 +100,18 @@ class DistanceLatents:
             state |= both if self.shared else {"beta": total / 2}
         return {name: np.asarray(value) for name, value in state.items()}
 
+    def stretch(self, x: Array, phi: Array, rng: np.random.Generator) -> None:
+        """A Metropolis step that multiplies x, μ, σ and r alike. The Jacobian in x cancels the
+        change in the paths' prior, which leaves that in μ."""
+        if not self.scaled:
+            return
+        step = rng.normal(0, 2.4 / np.sqrt(1 + self.priors.reach_concentration * x.shape[1]))
+        moved = phi + self.join(self.split(phi)[0] * np.expm1(step), 2 * step, 0, step, 0)
+        before, after = (self._log_prior(one, *self.split(one))[0] for one in (phi, moved))
+        if -rng.standard_exponential() < after - before + self.blocks[0].stop * step:
+            phi[...] = moved
+            x *= exp(step)
+
     def anchor(self, phi: Array, labels: Array) -> Array:
         return self.split(phi)[0].take(labels, axis=0)
 

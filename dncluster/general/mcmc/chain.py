@@ -17,7 +17,7 @@ from ...core._labels import draw_transitions, sample_paths
 from ...core._variates import restore_generator, save_generator
 from ...core.priors import ChainPriors
 from ...core.protocol import Array, Start, State
-from . import labels
+from . import labels, symmetries
 from ._paths import Paths
 from .density import Coordinates, Density
 from .latents import Latents
@@ -25,6 +25,8 @@ from .packed import PackedRows
 
 _LENGTHS = (3.5, 6.0)
 """Of the two trajectories, in conditional standard deviations."""
+_PERSISTENCE, _ACCEPTANCE = 0.85, 0.9
+"""Lasting momentum carries slow parameters on. Rejections reverse it, so they are kept rare."""
 _MOST_STEPS = 48
 _LEARN_EVERY = 5
 _JUMPS = 8
@@ -58,7 +60,9 @@ class GeneralChain:
             axis=2,
         )
         self.weights = extras["partition:initial"], extras["partition:transitions"]
-        self.samplers = [DiagonalHamiltonian(density.size) for _ in range(2)]
+        self.samplers = [
+            DiagonalHamiltonian(density.size, _PERSISTENCE, _ACCEPTANCE) for _ in range(2)
+        ]
         self.first = density.blocks["phi"].start
         """The coordinates from here on have scales that warm-up learns."""
         curvature = np.full(density.size, 4.0 * start.state["labels"].size)
@@ -99,6 +103,7 @@ class GeneralChain:
             if rate and done % _LEARN_EVERY == _LEARN_EVERY - 1:
                 self._learn(min(_LEARN_EVERY * rate, 0.5))
             self._move_labels(rate)
+            self._move_unseen()
             with np.errstate(all="ignore"):  # a trajectory that flies off is rejected
                 self._trajectory(done % 2, rate)
             point["sweeps"] += 1
@@ -114,6 +119,14 @@ class GeneralChain:
             point["labels"][...] = labels.draw_given_positions(self.density, point, rng)
             point["reported"][...] = point["labels"]
         point["chain"][...] = draw_transitions(rng, point["reported"], self.prior_counts)
+
+    def _move_unseen(self) -> None:
+        x, phi, latents = self.point["x"], self.point["phi"], self.density.latents
+        latents.stretch(x, phi, self.rng)
+        prior = latents.imply(phi, self.point["labels"])
+        symmetries.turn(x, prior, latents.product, self.rng)
+        if not latents.product:
+            symmetries.shift(x, prior, self.rng)
 
     def _coordinates(self, kind: int) -> Coordinates:
         point, density = self.point, self.density

@@ -49,6 +49,9 @@ class Latents(Protocol):
 
     def imply(self, phi: Array, labels: Array) -> Implied: ...
 
+    def stretch(self, x: Array, phi: Array, rng: np.random.Generator) -> None:
+        """Move x and φ in place, by a change of scale that no tie would show, if there is one."""
+
 
 def sum_by_label(values: Array, labels: Array, n_communities: int) -> Array:
     """(G, p): the sums of (T, n, p) values over each community's actor-times."""

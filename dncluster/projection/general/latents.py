@@ -45,6 +45,9 @@ class ProjectionLatents:
             zip(self.names, np.exp(logs), strict=True)
         )
 
+    def stretch(self, x: Array, phi: Array, rng: np.random.Generator) -> None:
+        """The mean of s is held near 1 by its prior, so the trajectories set the scale."""
+
     def anchor(self, phi: Array, labels: Array) -> Array:
         return self.imply(phi, labels).mean
 
