@@ -12,7 +12,7 @@ from .. import limits
 from ..cells.columns import plain
 from ..cells.levels import index
 from ..cells.values import EMPTY
-from ..notes import Notes
+from ..notes import Notes, listing
 from ..settings import Settings
 from .layout import SEPARATORS, Row, cells_of, is_row
 from .matrices import TWO_MODE, MatrixSheet, aligned, cell_values, matched
@@ -42,10 +42,25 @@ def read_grid(
         if parts is not None:
             if skipped := len(lines) - len(parts[0]) - (parts[2] is not None):
                 notes.add(f"Skipped {skipped} of the lines around the matrix in {name!r}.")
+            if separator == " " and parts[1] is None and _may_be_title(parts[2], lines):
+                notes.warn(
+                    f"The words above the matrix in {name!r} are read as its actors: "
+                    f"{listing(parts[2] or (), 4)}. If they are a title, start that line with '# '. "
+                    "If they are names, put them in double quotes, or label the rows too."
+                )
             sheet = _sheet(*parts, name, settings, notes)
             sheet.kind = "an adjacency matrix"
             return sheet
     return None
+
+
+def _may_be_title(header: Row | None, lines: list[str]) -> bool:
+    """Whether these labels are words that only happen to be as many as the columns."""
+    if header is None or any(
+        line.lstrip().startswith(f'"{header[0]}"') for line in lines[:_ASIDES]
+    ):
+        return False
+    return any(len(word) > 1 and not re.search("[0-9]", word) for word in header)
 
 
 def _padded(rows: list[Row]) -> list[Row]:

@@ -15,6 +15,7 @@ from ...core.errors import InputError
 from ..cells.columns import is_position
 from ..notes import Notes, listing, show
 from ..settings import Settings
+from .blanks import column_number, warn_of_blanks
 from .decoding import check_xml, extra, require_text
 
 _BINARY = b"\xd0\xcf\x11\xe0"
@@ -50,6 +51,8 @@ def read_workbook(
                 t: pd.read_excel(book, t, header=None, dtype=object, na_filter=False)
                 for t in titles
             }
+        if engine == "openpyxl":
+            warn_of_blanks(data, name, grids, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has errors of its own
@@ -76,7 +79,7 @@ def _check_archive(data: bytes, name: str) -> None:
         check_xml(content, name)
         # A lone cell far from the rest makes a grid of all the cells between them.
         if letters := max(set(_LETTERS.findall(content)), key=lambda s: (len(s), s), default=b""):
-            width = sum((code - 64) * 26**k for k, code in enumerate(reversed(letters)))
+            width = column_number(letters)
             height = max(map(int, _ROW.findall(content)), default=1)
             what = f"The {height:,} rows and {width:,} columns of a sheet in {name!r}"
             memory.require(30 * width * height, what, "Delete the cells outside the table.")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import re
 import sys
 import tracemalloc
 import zipfile
@@ -266,3 +267,46 @@ def test_stata_labels_at_one_end_and_labels_that_are_numbers(write):
     frame = pd.DataFrame({"i": [1, 2], "j": [2, 1], "year": pd.Categorical(["2001", "2002"])})
     frame.to_stata(write("a.dta", ""), write_index=False, value_labels={"i": {1: "Ann", 2: "Bo"}})
     assert rows(dn.read_edges("a.dta", directed=True)) == [(1, 2, 2001, 1), (2, 1, 2002, 1)]
+
+
+def test_merged_values_warn_and_a_merged_title_does_not(write):
+    def merged(*ranges):
+        lines = [[2020], ["i", "j", "y"], ["a", "b", 2], ["b", "c"], ["c", "a", 1]]
+        book, buffer = openpyxl.load_workbook(io.BytesIO(workbook(Ties=lines))), io.BytesIO()
+        for cells in ranges:
+            book["Ties"].merge_cells(cells)
+        book.save(buffer)
+        return " ".join(dn.read_edges(write("a.xlsx", buffer.getvalue()), t=None)._notes)
+
+    with pytest.warns(dn.DataWarning, match="1 range of merged cells, first at C3:C4.*Unmerge"):
+        merged("A1:C1", "C3:C4")
+    assert "merged cells" not in merged("A1:C1")
+
+
+def test_a_formula_without_a_result_warns(write):
+    lines = [["i", "j", "y"], ["a", "b", 2], ["b", "c", "=C2+1"], ["c", "a", 1]]
+    content = workbook(Ties=lines, Other=[["=1+1"]])
+    with pytest.warns(dn.DataWarning, match="1 formula with no saved .* at C3.*recalculate"):
+        dn.read_edges(write("a.xlsx", content), t=None, sheet="Ties")
+    source, buffer = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as calculated:
+        for name in source.namelist():
+            calculated.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>3</v>", source.read(name)))
+    network = dn.read_edges(write("a.xlsx", buffer.getvalue()), t=None, sheet="Ties")
+    assert [row[3] for row in rows(network)] == [2, 3, 1]
+    assert "formula" not in " ".join(network._notes)
+
+
+@pytest.mark.parametrize(
+    ("top", "doubtful"),
+    [
+        ("Friends in spring", True),
+        ("# Friends in spring", False),
+        ('"Ann" "Bo" "Cy"', False),
+        ("n1 n2 n3", False),
+    ],
+)
+def test_words_above_a_matrix_may_be_its_title(write, recwarn, top, doubtful):
+    network = dn.read_edges(write("a.txt", f"{top}\n0 1 1\n1 0 0\n0 1 0\n"))
+    assert network.n_ties == 4
+    assert any("If they are a title" in str(one.message) for one in recwarn) == doubtful
