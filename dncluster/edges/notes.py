@@ -1,5 +1,6 @@
 """The record of how a table was read, and the wording that its messages share."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterable
@@ -45,9 +46,12 @@ class Notes:
 
 
 def warn(message: str) -> None:
-    """Issue a ``DataWarning`` that points at the first caller outside this package."""
+    """Issue a ``DataWarning`` that points at the first caller outside this package.
+
+    ``contextlib`` stands between a function that it decorates and that function's caller.
+    """
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
 

@@ -7,6 +7,7 @@ from .normal import Normal
 from .ordinal import Ordinal
 from .poisson import Poisson
 from .ranks import Ranks
+from .saturating import Saturating
 from .tobit import Tobit
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "Ordinal",
     "Poisson",
     "Ranks",
+    "Saturating",
     "Tobit",
 ]

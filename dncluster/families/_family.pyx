@@ -8,7 +8,9 @@ from dncluster.core import simd
 cdef extern from "../families/family_rows.h" nogil:
     const family_rows family_rows_portable, family_rows_avx2, family_rows_avx512
 
-KINDS = ("bernoulli", "poisson", "negative_binomial", "normal", "tobit", "ordinal", "ranks")
+KINDS = (
+    "bernoulli", "poisson", "negative_binomial", "normal", "tobit", "ordinal", "ranks", "saturating"
+)
 """In the order of `family_rows.h`."""
 
 

@@ -22,7 +22,7 @@ class Derivatives(NamedTuple):
     gradient: Array
     """(m,): the derivative in η."""
     curvature: Array
-    """(m,): minus the second derivative in η, or its mean over y. Never negative."""
+    """(m,): minus the second derivative in η, or its mean over y; 0 if that is negative."""
     to_theta: Array
     """(size, m): the derivatives in θ."""
 
@@ -41,6 +41,8 @@ class Family(ABC):
     ``evaluate``."""
     by_row: ClassVar[bool] = False
     """Whether a sender's dyads in one snapshot must be evaluated together, along the last axis."""
+    signal_name: ClassVar[str | None] = None
+    """What ``signal`` makes of a value, in words, unless it keeps the value's unit."""
 
     @classmethod
     @abstractmethod

@@ -12,7 +12,8 @@ enum { PLACES_ON_STACK = 512 };
 static void set(family_state *f, const double *theta) {
     f->theta = f->size ? theta[0] : 0;
     f->scale = exp(-f->theta);
-    if (f->kind == FAMILY_NEGATIVE_BINOMIAL) {
+    if (f->kind == FAMILY_SATURATING) f->log_knee = (float)theta[1];
+    if (f->kind == FAMILY_NEGATIVE_BINOMIAL || f->kind == FAMILY_SATURATING) {
         f->constant[0] = f->to_constant[0] = 0;
         for (int y = 1; y < FAMILY_TABLE; y++) {
             f->constant[y] = f->constant[y - 1] + log((f->scale + y - 1) / y);
@@ -112,6 +113,37 @@ INLINE double independent(const family_state *f, int kind, ptrdiff_t count, cons
     return total;
 }
 
+/* The negative binomial, with the mean knee * log(1 + exp(eta) / knee). */
+static double saturating(const family_state *f, ptrdiff_t count, const float *eta, const float *y,
+                         const float *weight, float *gradient, float *curvature, double *to_theta) {
+    double total = count_constants(f, count, y, weight, to_theta);
+    for (ptrdiff_t first = 0; first < count; first += CHUNK) {
+        vf zero = v_set(0.0f), value = zero, to_dispersion = zero, to_knee = zero;
+        for (ptrdiff_t j = first; j < first + CHUNK && j < count; j += LANES) {
+            vf w = load_some(weight + j, count - j), x = load_some(eta + j, count - j);
+            vf above = v_max(x - f->log_knee, v_set(-30.0f));
+            vf decay = v_exp(v_max(-v_abs(above), v_set(-30.0f)));
+            vf softplus = v_max(above, zero) + v_log1p(decay);
+            vi below = v_less(above, zero);
+            vf scale = v_select(below, decay, v_set(1.0f)), share = scale / (1.0f + decay);
+            vf log_mean = v_min(x, v_set(f->log_knee)) + v_log(softplus / scale);
+            term t = negative_binomial(log_mean + (float)f->theta, load_some(y + j, count - j),
+                                       (float)f->scale);
+            vf slope = share / softplus;
+            vf bend = slope * (t.weight * slope + t.score * (share + slope - 1.0f));
+            value += w * t.value;
+            to_dispersion += w * t.noise;
+            to_knee += w * t.score * (1.0f - slope);
+            store_some(gradient + j, w * t.score * slope, count - j);
+            store_some(curvature + j, w * v_max(bend, zero), count - j);
+        }
+        total += v_sum(value);
+        to_theta[0] += v_sum(to_dispersion);
+        to_theta[1] += v_sum(to_knee);
+    }
+    return total;
+}
+
 /* Two Bernoulli terms: that y is above the cutpoint below it, and not above the one above it. */
 static double ordinal(const family_state *f, ptrdiff_t count, const float *eta, const float *y,
                       const float *weight, float *gradient, float *curvature, double *to_theta) {
@@ -202,6 +234,8 @@ static double evaluate(const family_state *f, ptrdiff_t count, const float *eta,
     case FAMILY_NORMAL: return INDEPENDENT(FAMILY_NORMAL);
     case FAMILY_TOBIT: return INDEPENDENT(FAMILY_TOBIT);
     case FAMILY_ORDINAL: return ordinal(f, count, eta, y, weight, gradient, curvature, to_theta);
+    case FAMILY_SATURATING:
+        return saturating(f, count, eta, y, weight, gradient, curvature, to_theta);
     case FAMILY_RANKS: return ranks(count, eta, y, weight, gradient, curvature);
     default: {
         double constants = count_constants(f, count, y, weight, to_theta);

@@ -6,7 +6,7 @@
 
 enum {
     FAMILY_BERNOULLI, FAMILY_POISSON, FAMILY_NEGATIVE_BINOMIAL, FAMILY_NORMAL, FAMILY_TOBIT,
-    FAMILY_ORDINAL, FAMILY_RANKS
+    FAMILY_ORDINAL, FAMILY_RANKS, FAMILY_SATURATING
 };
 enum { FAMILY_TABLE = 102 };
 
@@ -15,6 +15,7 @@ typedef struct {
     int kind, size;    /* size: the length of theta */
     int zero, anchor;  /* as in ordinal.py */
     double theta, scale;                   /* the first parameter, and exp(-theta) */
+    float log_knee;                        /* as in saturating.py */
     float ends[FAMILY_TABLE];              /* ordinal: the cutpoint below each level */
     double gaps[FAMILY_TABLE];             /* ordinal: between the cutpoints */
     double constant[FAMILY_TABLE];         /* by count or level: the part of log p without eta */

@@ -16,6 +16,7 @@ class Poisson(Family):
     """y ~ Poisson(exp η)."""
 
     compiled = "poisson"
+    signal_name = "log(1 + y)"
 
     @classmethod
     def of(cls, dyads: Dyads) -> Self:

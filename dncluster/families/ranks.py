@@ -31,6 +31,7 @@ class Ranks(Family):
     among all the observed dyads, less that of the unranked."""
 
     compiled = "ranks"
+    signal_name = "log worth"
     by_row = True
 
     @classmethod

@@ -67,19 +67,23 @@ class Choice:
         task = self.partition(count), dim, None
         return pool.map(self.job.plan.start, [task])[0]
 
-    def notes(self, count: int | None) -> dict[str, Any]:
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the search measured, and an update carries on with."""
+        return {"dispersion": self.communities.dispersion, "own_rates": self.communities.own_rates}
+
+    def notes(self, start: Start, count: int | None) -> dict[str, Any]:
         """What a fit records of how it was made, as JSON values. ``count`` is the one given."""
-        found = self.communities
-        search = {"dispersion": found.dispersion, "own_rates": found.own_rates}
         return self.job.notes() | {
-            "search": search,
-            "imposed": count not in (None, found.count),
+            "search": self.settings,
+            "held": self.job.plan.holds(start),
+            "imposed": count not in (None, self.communities.count),
             "cautions": advice.on_silence(self.job.network._dyads),
         }
 
     def account(self, start: Start, count: int | None, dim: int | None) -> dict[str, Any]:
         """The notes, with what the summary says of the sizes that were not given."""
-        notes, (size, width) = self.notes(count), start.state["centres"].shape
+        notes, (size, width) = self.notes(start, count), start.state["centres"].shape
         notes["chosen"] = []
         if not count:
             found = self.communities

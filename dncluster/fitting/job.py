@@ -47,6 +47,13 @@ class Plan:
             return pool.model.approximate(start, *settings)
         return sampling.sample(pool, sampling.Run.begin(start, method), method, self.seed)
 
+    def holds(self, start: Start) -> bool:
+        """Whether the memberships' probabilities will be the search's, and not the model's own."""
+        extras = start.extras
+        if isinstance(self.method, VB):
+            return "log_chain" in extras or not extras.get("refined", True)
+        return bool(extras.get("held", False))
+
     def finish(self, pool: WorkerPool, start: Start) -> Posterior:
         """With the communities numbered by size."""
         return alignment.by_size(pool.model, self.posterior(pool, start))

@@ -77,6 +77,10 @@ def updated(
     notes = old.notes | {"form": job.notes()["form"], "cautions": advice.on_silence(window._dyads)}
     notes.setdefault("imposed", "choice" not in notes)
     notes.pop("choice", None)
+    notes |= {"since": since, "earlier": _earlier_coefficients(old, job.model, since)}
+    held = notes["held"] = plan.holds(start)
+    if (since or not revise) and old.notes.get("held") != held:
+        del notes["held"]  # The probabilities have two sources, or one that is unknown.
     notes["chosen"] = [
         f"An update carried the communities on from {n_old:,} to {network.n_times:,} snapshots."
         + f" The parameters describe the last {window.n_times}." * bool(since)
@@ -118,15 +122,29 @@ def _measured_again(old: Fitted, job: Job, since: int, resources: Resources) -> 
     """
     assert job.form is not None
     choice = Choice.search(job, resources.progress)
-    old = old._replace(notes=old.notes | {"search": choice.notes(None)["search"]})
+    old = old._replace(notes=old.notes | {"search": choice.settings})
     gains = choice.job.form is not None and set(choice.job.form.terms) > set(job.form.terms)
     return old, choice.job if gains and not since else job
+
+
+def _earlier_coefficients(old: Fitted, model: Model, since: int) -> dict[str, list[float]]:
+    """For ``Design.earlier``. The window's coefficients need not suit the snapshots before it.
+
+    Its intercept trades with the positions' lengths, and with any column that hardly varies in it.
+    """
+    if not since or not isinstance(model, GeneralModel):
+        return {}
+    kept, mean = old.notes.get("earlier", {}), old.posterior.mean
+    return {
+        name: [*kept.get(name, ()), *[float(mean.get(name, 0))] * since][:since]
+        for name in model.design.names
+    }
 
 
 def _with_earlier_no_history(recent: Posterior, old: Posterior, model: Model) -> Posterior:
     """Keep the old coefficient of pairs that were never observed, if the window has none.
 
-    The window would leave it at its prior, and the first snapshot's predictions rest on it.
+    The window would leave it at its prior, and a newcomer's forecasts rest on it.
     """
     name = NO_HISTORY.name
     if not isinstance(model, GeneralModel) or name not in old.mean:

@@ -1,6 +1,6 @@
 """Expected ties in the snapshots to come, where each snapshot's ties feed the terms of the next."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 
 import numpy as np
@@ -27,18 +27,18 @@ class Future:
         self._drift = drift.measure(geometry, design, states, rng) if states else None
         self._last = design.dyads.n_times - 1
 
-    def activities(self, state: State, rng: np.random.Generator) -> State:
-        """A draw of the activities in a future snapshot."""
+    def terms(self, state: State, rngs: Iterable[np.random.Generator]) -> Iterator[State]:
+        """The terms' entries that differ from the state's along one future, for each step."""
         if self._drift:
-            return activity.ahead(state, rng, self._drift.level, self._drift.activities)
-        return activity.ahead(state, rng)
+            return self._drift.ahead(self._design, state, rngs)
+        return (activity.ahead(state, rng) for rng in rngs)
 
     def _predictor(self, state: State, step: int, pairs: Pairs) -> Array:
         last = np.array(self._last)
         eta = self._geometry.predictor(state, last, pairs.i, pairs.j)
-        eta = eta * (self._drift.positions if self._drift else 1) + self._design.predictor(
-            state, pairs, ahead=step
-        )
+        if self._drift:
+            eta = self._drift.adjusted(eta, state, pairs)
+        eta = eta + self._design.predictor(state, pairs, ahead=step)
         return np.where(pairs.i == pairs.j, -np.inf, eta) if self._design.family.by_row else eta
 
     def expected(

@@ -57,10 +57,8 @@ class ProjectionGeometry:
         level, centres = lay_out(blocks, dims, rows.design.activity, known)
         members = np.bincount(cells.labels, minlength=size)
         curvature = 2 * blocks.curvature.sum(axis=1) / members.clip(1)
-        precisions = (previous or {}).get("precision", np.zeros(0))
-        tau = float(np.nanmean(precisions)) if np.isfinite(precisions).any() else None
         factor = Positions(rows, centres.shape[1], self.given, self._papers)
-        return factor.guess(centres, curvature, tau), level
+        return factor.guess(centres, curvature), level
 
     def factor(self, rows: Rows, values: State) -> Positions:
         dim = int(np.flatnonzero(values["directions"].any(axis=0))[-1]) + 1

@@ -17,7 +17,7 @@ from .priors import GENERAL_ONLY, GeneralPriors
 
 FAMILIES: Mapping[str, type[families.Family]] = {
     "binary": families.Bernoulli,
-    "count": families.NegativeBinomial,
+    "count": families.Saturating,
     "continuous": families.Normal,
     "ordinal": families.Ordinal,
 }
@@ -61,6 +61,12 @@ class Projection(WithTerms):
     _exact_ties = ("binary",)
 
     def __post_init__(self) -> None:
+        if isinstance(self.priors, str):
+            kind = self.priors if self.priors in FAMILIES else "count"
+            raise InputError(
+                f"The first argument is priors, a dict; got {self.priors!r}. To choose the kind of "
+                f"tie, name it: dn.Projection(ties={kind!r})."
+            )
         if not isinstance(self.ties, str) or self.ties not in FAMILIES:
             hint = " For ranks, use dn.Distance(ties='rank')." * (str(self.ties) == "rank")
             raise InputError(

@@ -13,18 +13,22 @@ from . import pairs as asked
 from .prediction import SEED, draw_count
 
 
-def bic(model: Model, posterior: Posterior) -> float:
-    """The paper's BIC at the posterior mode, with its sign turned."""
+def bic(model: Model, posterior: Posterior, since: int = 0) -> float:
+    """The paper's BIC at the posterior mode, with its sign turned.
+
+    After an update, the parameters describe the snapshots from ``since`` on. Earlier positions were
+    fitted with other ones, so their density is taken to be as that of the later positions.
+    """
     mode = posterior.mode
     of_ties, of_positions = model.count_parameters(*mode["centres"].shape)
     return float(
-        -2 * (model.log_likelihood(mode) + _log_density_of_positions(model, posterior))
+        -2 * (model.log_likelihood(mode) + _log_density_of_positions(model, posterior, since))
         + of_ties * np.log(model.dyads.n_ties)
         + of_positions * np.log(model.dyads.present.size)
     )
 
 
-def _log_density_of_positions(model: Model, posterior: Posterior) -> float:
+def _log_density_of_positions(model: Model, posterior: Posterior, since: int) -> float:
     """log p(X | θ) at the mode, summed over each actor's paths among its candidates."""
     mode, total = posterior.mode, 0.0
     n_times, n = mode["labels"].shape
@@ -35,13 +39,13 @@ def _log_density_of_positions(model: Model, posterior: Posterior) -> float:
             for name, value in mode.items()
             if "actor" in model.axes.get(name, ())
         }
-        emitted, support = model.log_emissions(mode | own), None
+        emitted, support = model.log_emissions(mode | own)[since:], None
         if posterior.support is not None:
             support = posterior.support[who]
             emitted = np.take_along_axis(emitted, support[None], axis=2)
         paths = Paths.over(support, emitted, mode["initial"], mode["transitions"])
         total += paths.filter()[1].sum()
-    return total
+    return total * n_times / (n_times - since)
 
 
 def dic(distribution: Distribution) -> float:

@@ -11,6 +11,7 @@ from ..core.arguments import Seed, generator, whole
 from ..core.errors import InputError
 from ..core.protocol import Form, Model, Posterior, State
 from ..edges import Network
+from ..general.model import GeneralModel
 from ..models import Spec
 from ..posterior import diagnostics
 from . import checking, criteria, frames, prediction
@@ -48,7 +49,10 @@ class Inference(Structure):
 
     @cached_property
     def _model(self) -> Model:  # type: ignore[override]
-        return self._spec._bind(self._network._dyads, self._form)
+        model = self._spec._bind(self._network._dyads, self._form)
+        if isinstance(model, GeneralModel):
+            model.design.earlier = self._notes.get("earlier", {})
+        return model
 
     @property
     def network(self) -> Network:
@@ -128,7 +132,7 @@ class Inference(Structure):
         >>> isinstance(fit.bic, float)
         True
         """
-        return criteria.bic(self._model, self._posterior)
+        return criteria.bic(self._model, self._posterior, self._notes.get("since", 0))
 
     @cached_property
     def dic(self) -> float:

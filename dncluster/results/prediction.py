@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -77,12 +78,12 @@ def forecast(
         moves = _Moves(state["transitions"])
         for _ in range(repeats):
             labels, positions = state["labels"][-1], state["positions"][-1]
-            path = []
+            path, terms = [], future.terms(state, streams) if future else repeat({})
             for rng, uniform in zip(streams, next(chances), strict=True):
                 labels = moves.draw(labels, uniform)
                 positions = model.next_positions(state, positions, labels, rng)
                 ahead = {"positions": np.broadcast_to(positions, state["positions"].shape)}
-                path.append(state | ahead | (future.activities(state, rng) if future else {}))
+                path.append(state | ahead | next(terms))
             pairs.add(partial(expected, path), totals)
     _, i, j = pairs.indices()
     frame = pd.DataFrame(

@@ -1,6 +1,6 @@
 """A simulated network, with the truth that made it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -42,9 +42,10 @@ class Simulation:
         dyads: Dyads,
         form: Form | None = None,
         source: Dyads | None = None,
+        earlier: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         # The state is in the unit, and on the levels, of the network that its model was bound to.
-        self._form, self._source = form, source or dyads
+        self._form, self._source, self._earlier = form, source or dyads, earlier or {}
         self._spec, self._state, self._keys, self._dyads = spec, state, keys, dyads
 
     @classmethod
@@ -70,12 +71,16 @@ class Simulation:
             order = np.argsort(i.astype(np.int64) * len(present) + j, kind="stable")
             ends = (np.full(len(i), t), i[order], j[order])
             parts.append((*(end.astype(np.int32) for end in ends), y[order].astype(np.float64)))
-        source = model.dyads if isinstance(model, GeneralModel) else None
-        return cls(spec, state, keys, so_far(), form, source)
+        if isinstance(model, GeneralModel):
+            return cls(spec, state, keys, so_far(), form, model.dyads, model.design.earlier)
+        return cls(spec, state, keys, so_far(), form)
 
     @cached_property
     def _model(self) -> Model:
-        return _remembering(self._spec._bind(self._source, self._form), self._dyads)
+        model = self._spec._bind(self._source, self._form)
+        if isinstance(model, GeneralModel):
+            model.design.earlier = self._earlier
+        return _remembering(model, self._dyads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (
@@ -85,6 +90,7 @@ class Simulation:
             self._dyads,
             self._form,
             self._source,
+            self._earlier,
         )
 
     def __repr__(self) -> str:

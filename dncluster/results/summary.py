@@ -75,6 +75,8 @@ def _findings(fit: Inference, members: Array, events: pd.DataFrame) -> Iterator[
     sure = np.count_nonzero((fit._posterior.membership >= 0.9) & present[:, :, None])
     if divided := fit.n_communities > 1:
         yield "Memberships", f"{sure / members.sum():.0%} have a probability of 0.9 or more"
+        if (held := fit._notes.get("held")) is not None:
+            yield "", f"The probabilities are the {'search' if held else 'latent model'}'s."
     if divided and len(present) > 1:
         movers = labels.changes(estimate, present)[2]
         by = (

@@ -132,13 +132,12 @@ class Candidates:
         # The fits share one bound model, so that its dense arrays exist once.
         model = job.spec._bind(job.model.dyads, job.form)
         for one, outcome in zip(live, outcomes, strict=True):
-            one.start = None
+            assert one.start is not None
+            notes, one.start = choice.notes(one.start, one.n_communities), None
             if isinstance(outcome, Exception):
                 one.error = outcome
             else:
-                _score(
-                    one, Fit(job.network, job.spec, outcome, choice.notes(one.n_communities)), model
-                )
+                _score(one, Fit(job.network, job.spec, outcome, notes), model)
             pool.tick(1)
 
     def _line_up(

@@ -77,8 +77,8 @@ def simulate(
     parameters : dict, optional
         True values by the names of ``Fit.parameters``: of the intercept, the terms and the ties.
         By default ``memory`` is 1, ``reciprocity`` 0.7, a covariate 0.5, ``activity`` and
-        ``popularity`` 0.5, ``dispersion`` 0.5 and ``noise_sd`` 1. Terms add to the predictor
-        after ``mean_degree`` is met, which holds for binary ties without terms.
+        ``popularity`` 0.5, ``dispersion`` 0.5, ``knee`` infinite and ``noise_sd`` 1. Terms add to
+        the predictor after ``mean_degree`` is met, which holds for binary ties without terms.
     levels : array_like, optional
         The values of ordinal ties, 0 to 3 by default. ``[-1, 0, 1]`` gives signed ties.
     actor_attributes, dyad_attributes : table, optional
@@ -98,7 +98,7 @@ def simulate(
     >>> truth = {"same(office)": 0.8}
     >>> sim = dn.simulate(model, n_actors=30, parameters=truth, actor_attributes=staff, seed=1)
     >>> sim.parameters.set_index("parameter")["value"].to_dict()
-    {'intercept': -5.0, 'same(office)': 0.8, 'dispersion': 0.5}
+    {'intercept': -5.0, 'same(office)': 0.8, 'dispersion': 0.5, 'knee': inf}
     """
     spec = resolve(model)
     n, n_times = whole("n_actors", n_actors, 2), whole("n_times", n_times, 1)

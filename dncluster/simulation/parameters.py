@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import isfinite
+from math import inf, isfinite
 from numbers import Real
 from typing import Any
 
@@ -23,6 +23,7 @@ _DEFAULTS = {
     "memory": 1.0,
     "reciprocity": 0.7,
     "dispersion": 0.5,
+    "knee": inf,
     "noise_sd": 1.0,
     activity.SNAPSHOTS_SD: 0.2,
     **{side.between: 0.5 for side in (activity.SENDING, activity.RECEIVING)},

@@ -71,33 +71,20 @@ def ends(state: State, t: Array | int, i: Array, j: Array) -> tuple[Array, Array
     return state[SNAPSHOTS][t] + state[SENDING.now][t, i], state[receiving.now][t, j]
 
 
-def ahead(
-    state: State, rng: np.random.Generator, level: float | None = None, weight: float = 1.0
-) -> State:
-    """A draw of the entries that change, for a future snapshot, repeated along their time axis.
-
-    ``level`` is the snapshot's activity if it is known, and ``weight`` multiplies the usual ones.
-    """
+def ahead(state: State, rng: np.random.Generator) -> State:
+    """A draw of the entries that change, for a future snapshot, repeated along their time axis."""
     if SNAPSHOTS not in state:
         return {}
-    drawn = {SNAPSHOTS: rng.normal(0, state[SNAPSHOTS_SD]) if level is None else level}
+    drawn = {SNAPSHOTS: rng.normal(0, state[SNAPSHOTS_SD])}
     for side in (SENDING, RECEIVING):
         if side.now in state:
-            drawn[side.now] = rng.normal(weight * state[side.usual], state[side.change])
+            drawn[side.now] = rng.normal(state[side.usual], state[side.change])
     return {name: np.broadcast_to(value, state[name].shape) for name, value in drawn.items()}
 
 
-def foretold(
-    state: State, present: Array, rng: np.random.Generator
-) -> tuple[list[Array], list[Array]]:
-    """For each side, draws of the usual activities given only the first snapshots, whose presence
-    this is, and of the next changes."""
-    usual, change = [], []
-    for side in (SENDING, RECEIVING):
-        if side.now in state:
-            sd = state[side.change]
-            weight = present.sum(axis=0) + (sd / state[side.between]) ** 2
-            total = (state[side.now][: len(present)] * present).sum(axis=0)
-            usual.append(rng.normal(total / weight, sd / np.sqrt(weight)))
-            change.append(rng.normal(0, sd, len(total)))
-    return usual, change
+def foretold(state: State, side: Side, present: Array, rng: np.random.Generator) -> Array:
+    """A draw of the usual activities given only the first snapshots, whose presence this is."""
+    sd = state[side.change]
+    weight = present.sum(axis=0) + (sd / state[side.between]) ** 2
+    total = (state[side.now][: len(present)] * present).sum(axis=0)
+    return np.asarray(rng.normal(total / weight, sd / np.sqrt(weight)))

@@ -1,6 +1,6 @@
 """A model's terms on one network: their columns, their priors and their part of the predictor."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from ..core.protocol import Array, State
 from ..families import Bernoulli, Family
 from . import activity
 from .history import History, Pairs
+from .memory import NO_HISTORY
 from .term import Column, Term
 
 _FEW, _MANY = 4000, 1_000_000
@@ -34,6 +35,9 @@ class Design:
         self.history = History(dyads, family.signal)
         self._kept: dict[object, Pairs] = {}
         self._room = _KEPT_DYADS
+        self.earlier: Mapping[str, Sequence[float]] = {}
+        """After an update, each coefficient in the first snapshots, as it was when their positions
+        and activities were fitted. These take the place of a state's."""
         self.activity = any(term.kind == "activity" for term in terms)
         self.remembers = any(term.remembers for term in terms)
         self.covariates = [term for term in terms if term.is_covariate]
@@ -47,6 +51,10 @@ class Design:
             c.name: term for term in self.covariates for c in term.columns(dyads, family.unit)
         }
         """The coefficients that a reader wants, and their terms."""
+        self.recalled = {
+            c.name for term in terms if term.remembers for c in term.columns(dyads, family.unit)
+        }.intersection(self.names) - {NO_HISTORY.name}
+        """The coefficients of earlier ties."""
         self.prior_sd = np.array([column.prior_sd for column in self._columns], dtype=float)
         self.prior_mean = np.zeros(len(self.names))
         # Continuous values may lie any number of standard deviations from 0.
@@ -109,8 +117,12 @@ class Design:
                 values = self._latest(column, int(t) + ahead, pairs)
             else:
                 values = column.values(pairs)
-            total = total + float(state[column.name]) / self.family.unit * values
+            total = total + self._coefficient(state, column.name, t) / self.family.unit * values
         return np.asarray(total)
+
+    def _coefficient(self, state: State, name: str, t: Array | int) -> Array | float:
+        value, earlier = float(state.get(name, 0)), self.earlier.get(name)
+        return np.append(earlier, value).take(t, mode="clip") if earlier else value
 
     def _latest(self, column: Column, t: int, pairs: Pairs) -> Array:
         """A covariate's values at ``t`` or, where there are none, at the last time before it."""
@@ -129,14 +141,14 @@ class Design:
 
     def ceiling(self, state: State, t: int) -> tuple[Array, Array]:
         """a and b, with a_i + b_j no less than the terms' part of η outside ``History.linked``."""
-        level = float(state.get("intercept", 0)) + max(float(state.get("no_history", 0)), 0)
+        level, unseen = (float(self._coefficient(state, k, t)) for k in ("intercept", "no_history"))
         n = self.dyads.n_actors
         a, b = (
             activity.ends(state, t, np.arange(n), np.arange(n))
             if self.activity
             else [np.zeros(n)] * 2
         )
-        return a + level, b
+        return a + (level + max(unseen, 0)), b
 
     def remembering(self, dyads: Dyads) -> "Design":
         """The same design, with the earlier ties of another network on the same actors."""

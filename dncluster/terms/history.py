@@ -145,6 +145,13 @@ class Pairs:
         """The past of j → i."""
         return self.history.before(self.t, self.j, self.i)
 
+    @property
+    def acquainted(self) -> Array:
+        """1 if the pair was tied before, either way round."""
+        past = self.past
+        back = self.reverse if self.history.dyads.directed else past
+        return np.maximum(past.tied + past.lapsed, back.tied + back.lapsed)
+
     @cached_property
     def shared(self) -> Array:
         return self.history.shared(self.t, self.i, self.j)

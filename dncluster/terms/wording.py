@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..core.protocol import State
-from ..families import Bernoulli, Normal, Ordinal, Poisson, Ranks
+from ..families import Bernoulli, Normal, Ordinal, Poisson, Ranks, Saturating
 from .design import Design
 
 _MULTIPLIED = (
     (Bernoulli, "the odds of a tie"),
     (Ordinal, "the odds of a higher value"),
+    (Saturating, "an expected count below the knee"),
     (Poisson, "the expected count"),
     (Ranks, "the chance of being ranked next"),
 )
@@ -29,5 +30,8 @@ def sentences(design: Design, mean: State, lower: State, upper: State) -> list[s
                 effect += "" if isinstance(family, Normal) else "'s predictor"
             effect += ", but its interval includes no effect" * bool(lower[name] < 0 < upper[name])
             level = name.removeprefix(term.name[:-1] + "=")[:-1] if name != term.name else None
-            found.append(f"{name}: {term.meaning(level, isinstance(family, Bernoulli))} {effect}.")
+            meaning = term.meaning(level, isinstance(family, Bernoulli))
+            if term.remembers and family.signal_name:
+                meaning += f", taken as {family.signal_name},"
+            found.append(f"{name}: {meaning} {effect}.")
     return found

@@ -18,6 +18,7 @@ FAMILIES = {
     "bernoulli": f.Bernoulli(),
     "poisson": f.Poisson(),
     "negative binomial": f.NegativeBinomial(),
+    "saturating": f.Saturating(top=1.0),
     "normal": f.Normal(unit=3.0),
     "tobit": f.Tobit(unit=0.2),
     "signed": f.Ordinal(levels=(-2, -1, 0, 1, 5), gaps=(1, 2, 1)),
@@ -62,7 +63,7 @@ def test_derivatives_are_those_of_the_log_density(family, seed):
     assert found.to_theta.sum(axis=1) == pytest.approx(to_theta, **close)
     second = -np.diag(slopes(lambda x: family.evaluate(y, x, theta).gradient, eta))
     assert (found.curvature >= np.maximum(second - 1e-4, 0)).all()
-    assert family.by_row or found.curvature == pytest.approx(second, **close)
+    assert family.by_row or found.curvature == pytest.approx(second.clip(0), **close)
     to_prior = slopes(lambda x: family.log_prior(x)[0], theta)
     assert family.log_prior(theta)[1] == pytest.approx(to_prior, **close)
     assert family.theta(family.public(theta)) == pytest.approx(theta)

@@ -170,3 +170,28 @@ def test_no_history_keeps_its_estimate_once_the_window_has_no_such_pair(method):
     assert_frame_equal(*(fit.parameters.query("parameter == 'no_history'") for fit in (old, new)))
     drawn = pd.concat(new.simulate(seed).parameters for seed in range(8))
     assert drawn.query("parameter == 'no_history'")["value"].std() < 1  # The prior's is 5.
+
+
+def test_many_updates_keep_the_precision_and_the_first_predictions(tmp_path):
+    rng, groups = np.random.default_rng(0), np.arange(30) % 3
+    ties = rng.random((14, 30, 30)) < np.where(groups[:, None] == groups, 0.55, 0.05)
+    edges = pd.DataFrame(dict(zip("tij", np.nonzero(ties & ~np.eye(30, dtype=bool)), strict=True)))
+    options = {"model": dn.Projection(terms=["activity", "memory"]), "dim": 2, "seed": 1}
+    fit = dn.fit(until(edges, 3), 3, **options)
+    for t in range(4, 14):
+        fit = fit.update(edges[edges["t"] == t])
+    fit.save(tmp_path / "fit.dnc")
+    fit, anew = dn.load(tmp_path / "fit.dnc"), dn.fit(edges[edges["t"] > 10], 3, **options)
+    assert fit.priors["precision_scale"] < 2 * anew.priors["precision_scale"]
+    assert fit.bic == pytest.approx(dn.fit(edges, 3, **options).bic, rel=0.25)
+    for one in (fit, fit.simulate(seed=0)):
+        means = one.predict(observed=True).groupby("t")[["probability", "y"]].mean()
+        np.testing.assert_allclose(means["probability"], means["y"], atol=0.04)
+
+
+def test_the_warning_of_uneven_spacing_points_at_the_caller():
+    edges = dn.datasets.sampson()
+    fit = dn.fit(edges, seed=0)
+    with pytest.warns(dn.DataWarning, match="unevenly spaced") as caught:
+        fit.update(edges[edges["t"] == 3].assign(t=40))
+    assert {warning.filename for warning in caught} == {__file__}

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import dncluster as dn
 from dncluster.core.dyads import Dyads
@@ -60,3 +60,35 @@ def test_communities_that_have_blurred_are_trusted_less(last, weight):
     states = [model.sample(found, rng) for _ in range(6)]
     measured = drift.measure(model.geometry, model.design, states, rng)
     assert measured.positions == pytest.approx(weight, abs=0.25)
+
+
+def replayed(y, terms):
+    model = dn.Projection(terms=terms)
+    return dn.fit(dn.Network(y * (1 - np.eye(y.shape[1]))), 1, model=model, seed=0)
+
+
+@pytest.mark.parametrize("persistence", [0.0, 0.8])
+def test_a_busy_spell_is_carried_on_as_far_as_spells_have_lasted(persistence):
+    rng, n = np.random.default_rng(0), 80
+    spells = rng.normal(size=(12, n))
+    for t in range(1, 12):
+        spells[t] = persistence * spells[t - 1] + (1 - persistence**2) ** 0.5 * spells[t]
+    y = rng.logistic(size=(12, n, n)) < spells[:, :, None] - 1
+    chances = replayed(y, ["activity"]).forecast(6).groupby(["step", "i"])["probability"].mean()
+    causes = np.column_stack([spells[-1], spells.mean(axis=0), np.ones(n)])
+    soon, late = (np.linalg.lstsq(causes, logit(chances[step]))[0][0] for step in (1, 6))
+    assert soon == pytest.approx(0.8 * persistence, abs=0.2)
+    assert late < max(0.6 * soon, 0.1)
+
+
+def test_old_ties_that_last_whoever_is_busy_are_forecast_so():
+    rng, n = np.random.default_rng(0), 80
+    busy, y = rng.normal(0, 1.2, n), [np.zeros((n, n), dtype=bool)]
+    for _ in range(5):
+        known = np.any(y, axis=0) | np.any(y, axis=0).T
+        y.append(rng.logistic(size=(n, n)) < np.where(known, 2 * y[-1] - 2, busy[:, None] - 4))
+    frame = replayed(np.array(y[1:]), ["activity", "memory", "reciprocity"]).forecast()
+    i, j, log_odds = frame["i"], frame["j"], logit(frame["probability"])
+    kept, new = y[-1][i, j], ~(np.any(y, axis=0) | np.any(y, axis=0).T)[i, j]
+    old_slope, new_slope = (np.polyfit(busy[i[w]], log_odds[w], 1)[0] for w in (kept, new))
+    assert old_slope < 0.5 * new_slope

@@ -45,8 +45,9 @@ class _OneSide:
             cost = total(change.lean * pull * self._above)
             value = change.finish(gradient, -0.5 * curvature, curvature, to_share) - cost / 2
             change.gradient[2] += cost
-            change.share_curvature = 0.5 + share**2 * self._above * (curvature + change.sd**-2)
-            below = curvature * change.prior_weight
+            firm = np.maximum(curvature, 0)
+            change.share_curvature = 0.5 + share**2 * self._above * (firm + change.sd**-2)
+            below = firm * change.prior_weight
             curvature = curvature * share**2 + change.lean * pull
         by_actor = self.cells.by_actor
         return value + self.usual.finish(
@@ -77,6 +78,8 @@ class Activity:
         """First values, which take up the residuals of a fit without it, level by level."""
         cells, values = self._cells, {}
         sums = [np.array(side.T, order="C") for side in margins.sums]
+        for side in sums:
+            np.maximum(side[1], 0, out=side[1])
 
         def absorb(level: Level, side: Array, groups: Array, size: int, ends: int = 1) -> Array:
             gradient, curvature = (np.bincount(groups, x, size) / ends for x in side)

@@ -58,18 +58,19 @@ def fit_blocks(rows: Rows) -> tuple[State, Blocks]:
     def derivatives(effects: Array) -> list[Array]:
         work[0], work[1] = offset + effects.astype(np.float32).take(block), 0
         _moments.expect(kernel, theta, rows.sender, rows.y, rows.weight, work, 0 * theta)
+        np.maximum(work[3], 0, out=work[3])
         tables = (np.bincount(block, x, size**2).reshape(size, size) for x in work[2:4])
         return [(table + table.T) / 2 for table in tables]
 
     effects, (gradient, curvature) = common, derivatives(common)
     nudged = derivatives(common + 0.25)[1]
-    growth = (4 * np.log((nudged + 1e-9) / (np.maximum(curvature, 0) + 1e-9))).clip(0.05, 1)
+    growth = (4 * np.log((nudged + 1e-9) / (curvature + 1e-9))).clip(0.05, 1)
     for _ in range(_ROUNDS):
         prior = _BLOCK_SD**-2 / counted
         step = newton_step(gradient - prior * (effects - common), curvature + prior, growth)
         effects = effects + step.clip(-2, 3)
         gradient, curvature = derivatives(effects)
-    return values, Blocks(effects, gradient, np.maximum(curvature, 0), growth)
+    return values, Blocks(effects, gradient, curvature, growth)
 
 
 def thinned(rows: Rows, most: int) -> Rows:

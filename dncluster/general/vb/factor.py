@@ -9,6 +9,10 @@ from scipy.special import betaincinv, ndtri
 from ...core.dirichlet import Dirichlet
 from ...core.protocol import INTERVAL, Array, State
 
+_WIDEST = 5.0
+"""The largest standard deviation of a log. Its interval spans eight orders of magnitude, which says
+that the entry is unknown as well as a wider one would, and its moments are still finite."""
+
 
 class Factor(Protocol):
     """A factor of the approximation, which adds an independent part to each row's η.
@@ -55,6 +59,7 @@ class Marginals:
 
     def log_normal(self, name: str, location: Array, scale: Array) -> None:
         """An entry whose log has this mean and this standard deviation."""
+        scale = np.minimum(scale, _WIDEST)
         self.mean[name] = np.asarray(np.exp(location + scale**2 / 2))
         self.sd[name] = np.asarray(self.mean[name] * np.sqrt(np.expm1(scale**2)))
         self.lower[name], self.upper[name] = (

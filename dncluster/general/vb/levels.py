@@ -29,6 +29,8 @@ class Level:
     """The bound's, in the log of a share."""
     floor = -inf
     """The centre is log(exp(floor) + exp(its parameter))."""
+    least_sd = 0.0
+    """A free σ's log prior falls by (least_sd / σ)²."""
 
     def __init__(
         self,
@@ -76,13 +78,15 @@ class Level:
         scaled = to_variance * self.variance
         to_standard += self.sd * (to_mean + pull)
         to_data -= self.lean * (scaled + 0.5 * self.lean + to_share)
+        wall = (self.least_sd / self.sd) ** 2
         if self._free_sd:
-            value += SD_SHAPE * log(self.sd) - SD_RATE * self.sd
-            to_sd += 2 * total(scaled + to_data) + pull_on_sd + SD_SHAPE - SD_RATE * self.sd
+            value += SD_SHAPE * log(self.sd) - SD_RATE * self.sd - wall
+            to_sd += 2 * (total(scaled + to_data) + wall) + pull_on_sd
+            to_sd += SD_SHAPE - SD_RATE * self.sd
             to_sd += self._standard @ to_standard
         self.prior_weight = 1 / (1 + np.maximum(curvature, 0) * self.sd**2)
         self.data_weight = 1 - self.prior_weight
-        self.sd_information = 2 * float(self.data_weight @ self.data_weight) + SD_SHAPE
+        self.sd_information = 2 * float(self.data_weight @ self.data_weight) + SD_SHAPE + 4 * wall
         if self._centre_prior:
             mean, sd = self._centre_prior
             value -= 0.5 * ((self.centre - mean) / sd) ** 2
@@ -127,16 +131,25 @@ class GammaLevel(Level):
     """
 
     tilt: Array | float = 0.0
+    least_sd = 0.02
+    """Near 0 the bound is otherwise almost flat in log σ, and the optimiser runs far down it."""
 
     def _log_prior(self) -> tuple[float, Array, float]:
-        shape, x = self.sd**-2, self.shift + self.tilt
+        shape, x = self.sd**-2, (self.shift + self.tilt).astype(float)
         rise = np.expm1(x)
-        value, self.pull = shape * total(x - rise), -shape * rise
-        stirling = (shape - 0.5) * log(shape) - shape + 0.5 * log(2 * pi) - lgamma(shape)
-        to_stirling = shape * (log(shape) - float(digamma(shape))) - 0.5
+        value, self.pull = shape * total(x - rise), (-shape * rise).astype(self.shift.dtype)
+        stirling, to_stirling = _stirling(shape)
         return value + len(x) * stirling, self.pull, -2 * (value + len(x) * to_stirling)
 
     @property
     def log_moments(self) -> Array:
         """(2, n): the mean and the standard deviation of log x_k."""
         return np.array([self.mean - self.variance / 2, np.sqrt(self.variance)], dtype=float)
+
+
+def _stirling(shape: float) -> tuple[float, float]:
+    """Stirling's formula for log Γ(shape), less the truth, and its derivative in log shape."""
+    if shape > 1000:  # The difference would be all rounding, which an optimiser takes for a gain.
+        return -1 / (12 * shape), 1 / (12 * shape)
+    value = (shape - 0.5) * log(shape) - shape + 0.5 * log(2 * pi) - lgamma(shape)
+    return value, shape * (log(shape) - float(digamma(shape))) - 0.5

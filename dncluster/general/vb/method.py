@@ -95,7 +95,7 @@ class VariationalBayes:
             state = q.marginals(partition.labels).mean | {"labels": partition.labels}
             return _Fitted(partition, chain, q, state)
 
-        free = size > 1 and small and not held
+        free, searched = size > 1 and small and not held, partition
         # A fit would bend to labels that are plainly wrong, so those are mended before it.
         best = fit(self._relabelled(fit(partition, climb=False), _PLAINLY) if free else partition)
         for _ in range(_RELABELLINGS * free):
@@ -113,6 +113,7 @@ class VariationalBayes:
         extras = {f"partition:{name}": getattr(partition, name) for name in _PARTITION}
         extras |= {f"value:{name}": value for name, value in q.values.items()} | {"key": key}
         extras["held"] = np.array(held)
+        extras["refined"] = np.array(partition is not searched)
         self._kept = extras, q.rows
         return Start(state, q.positions.priors() | chain.priors, -2 * q.bound, extras)
 

@@ -48,7 +48,7 @@ class Regression:
         self._sums[:first] += gradient.sum()
         self._sums[first:] += columns @ gradient
         if self._fresh:
-            self._summed += self._cross(span, curvature)
+            self._summed += self._cross(span, np.maximum(curvature, 0))
             if len(columns) and not self._always:
                 self.noise += self._cross(span, gradient**2 * (1 - 1 / self._weight[span]))
 

@@ -73,10 +73,11 @@ class Positions:
         tables = self._means, self._tables, products
         self._products = _products.Products(rows.sender, rows.receiver, *tables)
 
-    def guess(self, centres: Array, curvature: Array, tau: float | None) -> State:
+    def guess(self, centres: Array, curvature: Array) -> State:
         """Every cell at its community's centre.
 
-        ``curvature`` (G,) is that of a member's η, and ``tau`` an earlier fit's mean precision.
+        ``curvature`` (G,) is that of a member's η. τ never starts from an earlier fit's: the bound
+        is nearly flat where τ is large, so over many updates it would only rise.
         """
         cells, given = self._cells, self._given
         radii = np.linalg.norm(centres, axis=1)
@@ -85,7 +86,7 @@ class Positions:
         r = np.where(visits > 0, cells.by_actor(radii[cells.labels]) / visits.clip(1), length)
         shape = given.get("precision_shape", Priors.precision_shape)
         own = curvature[cells.labels].astype(np.float32)
-        tau = max((tau or 0) - exp(self._tau.floor), _STABLE * (1 + float(own.mean())) ** 0.5)
+        tau = _STABLE * (1 + float(own.mean())) ** 0.5
         tau = given.get("precision_scale", tau / shape) * shape
         free, tau = log(tau), tau + exp(self._tau.floor)
         mean = given["propensity_scale"] / tau if "propensity_scale" in given else length

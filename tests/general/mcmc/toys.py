@@ -52,6 +52,7 @@ def tamed(family, **options):
 FAMILIES = {
     "binary": families.Bernoulli(),
     "count": tamed(families.NegativeBinomial),
+    "saturating": tamed(families.Saturating),
     "normal": tamed(families.Normal, unit=1.7),
     "tobit": tamed(families.Tobit, unit=1.7),
     "ordinal": tamed(families.Ordinal, levels=(-1, 0, 1, 2), gaps=(1, 1)),
@@ -189,6 +190,7 @@ class Toy:
 TOYS = [
     Toy("distance", "binary", ("activity", "memory", "reciprocity")),
     Toy("projection", "count", ("activity", "memory"), directed=False),
+    Toy("projection", "saturating", ("memory",)),
     Toy("projection", "binary", ("reciprocity", dn.terms.same("age"), dn.terms.sender("age"))),
     Toy("projection", "normal", ("activity", dn.terms.dyad("km")), n_times=1),
     Toy("projection", "ordinal", ("memory", dn.terms.difference("age"))),

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import dncluster as dn
 from dncluster.core.protocol import Partition
+from dncluster.general.vb.levels import GammaLevel
 
 from ..networks import RAGGED, bound_to, fitted, no_tick
 
@@ -137,3 +138,32 @@ def test_valued_ties_give_back_their_parameters_and_survive_saving(ties, truth, 
     )
     again = fit.simulate(seed=0).predict(observed=True)
     assert again["expected"].mean() == pytest.approx(again["y"].mean(), rel=0.1)
+
+
+def test_sparse_counts_of_one_size_have_the_right_mean():
+    """Who is tied varies widely, and how much hardly at all."""
+    rng, n = np.random.default_rng(0), 70
+    busy, liking = rng.normal(0, 1.3, n), rng.normal(0, 2, (n, n))
+    tied = rng.logistic(size=(4, n, n)) < busy + busy[:, None] + liking - 5
+    y = np.triu(tied * rng.geometric(0.1, tied.shape), 1)
+    model = dn.Projection(ties="count", terms=["activity", "memory"])
+    fit = dn.fit(dn.Network(y + y.mT, directed=False), 1, model=model, seed=0)
+    found = fit.predict(observed=True)
+    assert found["expected"].mean() == pytest.approx(found["y"].mean(), rel=0.2)
+    assert found["expected"].max() < found["y"].max()
+    assert fit.priors["propensity_shape"] < 1e5
+
+
+def test_effects_that_do_not_vary_gain_nothing_from_an_enormous_shape():
+    def bound(sd):
+        level, zeros = GammaLevel("x"), np.zeros(400, dtype=np.float32)
+        values = level.values(zeros, zeros + 10, sd)
+        level.place(values, {name: np.zeros_like(value) for name, value in values.items()})
+        return level.finish(zeros, zeros, zeros)
+
+    assert bound(1e-7) < bound(1e-3) < bound(0.05) - 100
+
+
+def test_positions_that_collapse_in_a_trial_dimension_overflow_nothing():
+    fit = dn.fit(dn.datasets.sampson(), 1, model="distance", method="vb", seed=1)
+    assert np.isfinite(fit.parameters.drop(columns="parameter")).all(axis=None)
