@@ -45,8 +45,8 @@ def read_grid(
             if separator == " " and parts[1] is None and _may_be_title(parts[2], lines):
                 notes.warn(
                     f"The words above the matrix in {name!r} are read as its actors: "
-                    f"{listing(parts[2] or (), 4)}. If they are a title, start that line with '# '. "
-                    "If they are names, put them in double quotes, or label the rows too."
+                    f"{listing(parts[2] or (), 4)}. If they are a title, start that line with "
+                    "'# '. If they are names, put them in double quotes, or label the rows too."
                 )
             sheet = _sheet(*parts, name, settings, notes)
             sheet.kind = "an adjacency matrix"
