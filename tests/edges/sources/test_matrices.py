@@ -276,7 +276,8 @@ def test_merged_values_warn_and_a_merged_title_does_not(write):
         for cells in ranges:
             book["Ties"].merge_cells(cells)
         book.save(buffer)
-        return " ".join(dn.read_edges(write("a.xlsx", buffer.getvalue()), t=None)._notes)
+        path = write("a.xlsx", buffer.getvalue())
+        return " ".join(dn.read_edges(path, t=None, directed=True)._notes)
 
     with pytest.warns(dn.DataWarning, match="1 range of merged cells, first at C3:C4.*Unmerge"):
         merged("A1:C1", "C3:C4")
@@ -287,12 +288,12 @@ def test_a_formula_without_a_result_warns(write):
     lines = [["i", "j", "y"], ["a", "b", 2], ["b", "c", "=C2+1"], ["c", "a", 1]]
     content = workbook(Ties=lines, Other=[["=1+1"]])
     with pytest.warns(dn.DataWarning, match="1 formula with no saved .* at C3.*recalculate"):
-        dn.read_edges(write("a.xlsx", content), t=None, sheet="Ties")
+        dn.read_edges(write("a.xlsx", content), t=None, sheet="Ties", directed=True)
     source, buffer = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as calculated:
         for name in source.namelist():
             calculated.writestr(name, re.sub(rb"<v ?/>|<v></v>", b"<v>3</v>", source.read(name)))
-    network = dn.read_edges(write("a.xlsx", buffer.getvalue()), t=None, sheet="Ties")
+    network = dn.read_edges(write("a.xlsx", buffer.getvalue()), t=None, sheet="Ties", directed=True)
     assert [row[3] for row in rows(network)] == [2, 3, 1]
     assert "formula" not in " ".join(network._notes)
 
