@@ -30,7 +30,7 @@ def test_memory_names_its_unit(model, unit):
 @pytest.mark.parametrize("method", ["vb", dn.MCMC(draws=4, warmup=4, chains=1)], ids=["vb", "mcmc"])
 @pytest.mark.parametrize("terms", [[], ["activity"]], ids=["exact", "general"])
 def test_it_says_whose_the_probabilities_are(terms, method, monkeypatch):
-    network = read(block_model(np.random.default_rng(0), 40, 2, 2, 6, within=0.8)[0])
+    network = read(block_model(np.random.default_rng(0), 40, 2, 2, 8, within=0.85)[0])
     partition, options = dn.search.Communities.partition, {"dim": 2, "method": method, "seed": 0}
     for held in (True, False):
         searched = []

@@ -20,6 +20,9 @@ _TRIAL = 8
 _MOST_ITERATIONS = 80
 _MOST_RESTARTS = 5
 _DWINDLING = 3
+_CLEARLY = 1.5
+_SURE = 0.9
+"""The mean probability of the labels below which communities may be fading."""
 _TOL = 1e-5
 _PINNED = 0.004
 """The share of the labels that the exact likelihood must change, to be worth a second ascent."""
@@ -33,8 +36,12 @@ def largest_dim(n_communities: int, n_actors: int) -> int:
 
 
 def _occupied(weights: Array) -> int:
-    """The number of communities that are some actor's most probable one at some time."""
-    return int(np.count_nonzero(np.bincount(weights.argmax(axis=2).ravel())))
+    """The number of communities that are clearly some actor's most probable one at some time.
+
+    Two that have become one share their members evenly, and rounding would give each a few.
+    """
+    near = _CLEARLY * weights > weights.max(axis=2, keepdims=True)
+    return int(np.count_nonzero(near[near.sum(axis=2) == 1].any(axis=0)))
 
 
 def _changed(first: Array, second: Array) -> float:
@@ -115,6 +122,9 @@ class Starter:
             if (rank := densities.rank(most)) not in (fit.dim, first.dim):
                 again = trial(densities, fit.weights, rank)
                 fit = max(fit, converged(again), key=lambda fit: fit.bound)
+        if not partition.held and not emptied(fit) and fit.weights.max(axis=2).mean() < _SURE:
+            # Communities fade into one slowly, so see where this ends.
+            fit.run(5 * _MOST_ITERATIONS, _TOL / 10)
         return self.best(replace(partition, held=True), dim, previous) if emptied(fit) else fit
 
     def _narrowed(

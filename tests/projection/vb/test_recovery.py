@@ -6,6 +6,8 @@ import pytest
 
 import dncluster as dn
 
+from ...blocks import accuracy, block_model, read
+
 
 def score(sim, fit):
     return dn.metrics.adjusted_rand(sim.memberships["community"], fit.memberships["community"])
@@ -93,3 +95,10 @@ def test_labels_that_the_bound_has_pinned_are_freed():
     sim = dn.simulate(transitions="transitory", seed=3)
     found = dn.fit(sim.network, 6, seed=3).memberships["community"]
     assert dn.metrics.adjusted_rand(sim.memberships["community"], found) > 0.985
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_communities_do_not_fade_into_one(simd_path, seed):
+    edges, labels = block_model(np.random.default_rng(0), 40, 2, 2, 6, within=0.8)
+    fit = dn.fit(read(edges), 2, dim=2, model=dn.Projection(terms=[]), seed=seed)
+    assert accuracy(fit.memberships, labels) > 0.7
