@@ -1,11 +1,14 @@
 """What the options of both models do alike: check the terms, and settle what is automatic."""
 
+from dataclasses import replace
 from typing import ClassVar
+
+import numpy as np
 
 from ..core.dyads import Dyads
 from ..core.errors import InputError
 from ..core.protocol import Array, Form, Partition
-from ..families import Family
+from ..families import Bernoulli, Family
 from ..terms import design
 from ..terms.automatic import supported
 from ..terms.design import Design
@@ -39,9 +42,13 @@ class WithTerms:
     def _explained(self, dyads: Dyads) -> Array | None:
         """For each row, the log of the factor by which the named covariates raise its rate."""
         covariates = [term for term in self._terms() if term.is_covariate]
-        return (
-            explained(Design(covariates, dyads, self._family(dyads), 10.0)) if covariates else None
-        )
+        if not covariates:
+            return None
+        if self.ties == "count" and 2 * dyads.n_ties <= dyads.n_observed:
+            # The search sees chiefly who is tied, so the mean count would discount far too much.
+            dyads = replace(dyads, y=np.sign(dyads.y))
+            return explained(Design(covariates, dyads, Bernoulli.of(dyads), 10.0))
+        return explained(Design(covariates, dyads, self._family(dyads), 10.0))
 
     def _form(self, dyads: Dyads, partition: Partition, sparse: bool | None = None) -> Form:
         """The terms that ``"auto"`` stands for, and the path. ``sparse`` is ``VB.sparse``."""

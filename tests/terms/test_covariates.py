@@ -135,3 +135,20 @@ def test_communities_that_cut_across_a_covariate_are_found_once_it_is_a_term():
     row = fit.parameters.set_index("parameter").loc["same(office)"]
     assert abs(row["estimate"] - 2.5) < 3 * row["sd"] < 0.3
     assert "having the same office multiplies the odds" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.filterwarnings("ignore::dncluster.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_covariate_of_sparse_counts_does_not_hide_the_communities(seed):
+    """Pairs that are far apart have large counts when they are tied, but are tied no
+    more often. To discount their ties by the mean count would leave the search a handful."""
+    rng = np.random.default_rng(seed)
+    group, km = np.arange(60) % 3, rng.normal(size=(60, 60))
+    tied = rng.random((3, 60, 60)) < np.where(group == group[:, None], 0.3, 0.05)
+    values = tied * (1 - np.eye(60)) * (1 + rng.poisson(np.exp(3 + 2 * km), tied.shape))
+    i, j = np.nonzero(~np.eye(60, dtype=bool))
+    pairs = pd.DataFrame({"i": i, "j": j, "km": km[i, j]})
+    network = dn.Network(values, directed=True, dyad_attributes=pairs)
+    fit = dn.fit(network, model=dn.Projection(ties="count", terms=[terms.dyad("km")]), seed=0)
+    found = fit.memberships
+    assert dn.metrics.adjusted_rand(group[found["actor"]], found["community"]) > 0.9
