@@ -100,6 +100,11 @@ class Dyads:
         return int(np.count_nonzero(self.is_tie))
 
     @property
+    def mostly_tied(self) -> bool:
+        """Whether most observed dyads are ties, so that the values say more than who is tied."""
+        return 2 * self.n_ties > self.n_observed
+
+    @property
     def n_observed(self) -> int:
         """Observed dyads, an undirected pair counted once."""
         if self.unlisted_missing:

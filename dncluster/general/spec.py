@@ -44,7 +44,7 @@ class WithTerms:
         covariates = [term for term in self._terms() if term.is_covariate]
         if not covariates:
             return None
-        if self.ties == "count" and 2 * dyads.n_ties <= dyads.n_observed:
+        if self.ties == "count" and not dyads.mostly_tied:
             # The search sees chiefly who is tied, so the mean count would discount far too much.
             dyads = replace(dyads, y=np.sign(dyads.y))
             return explained(Design(covariates, dyads, Bernoulli.of(dyads), 10.0))

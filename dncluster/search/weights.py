@@ -29,7 +29,7 @@ def tie_weights(
         if ties == "rank":
             ranked, values = dyads.is_tie, values.copy()
             values[ranked] = _quantiles(values[ranked] * (-1 if best == "lowest" else 1))
-        if 2 * dyads.n_ties > dyads.n_observed:
+        if dyads.mostly_tied:
             weights, explained = _above_expected(dyads, values, explained), None
         else:
             weights = np.zeros(len(values))
